@@ -20,7 +20,7 @@ from undercount.simulation.replicate import run_replicates
 from undercount.simulation.scenario import AreaSample, Group, ListPlan, Scenario
 from undercount.simulation.summary import main_rows, summarise_estimates, summarise_links
 from undercount.simulation.thinning import plan_thinning, read_truth
-from undercount.study.ingest import read_lists
+from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 from undercount.study.settings import RematchSettings, StrataSettings
 

@@ -18,6 +18,7 @@ from undercount.estimators.analysis import Row, StepErrors, analyse, analyse_lin
 from undercount.estimators.ranking import Search
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
+from undercount.readers.formats.typed import as_text, from_frame
 from undercount.records import FieldKind, Records
 from undercount.rematch.result import Rematch
 from undercount.rematch.sample import draw_sample
@@ -25,12 +26,11 @@ from undercount.rematch.sheet import make_sheet
 from undercount.rematch.verdicts import read_verdicts, verdicts_from_frame
 from undercount.results.folder import ResultsFolder
 from undercount.results.links import entity_table, pair_table, refuse_published
-from undercount.study.counts import counts_from_table
-from undercount.study.cross_tables import agreements_from_table
-from undercount.study.ingest import reconcile, records_from_frame
+from undercount.study.lists.ingest import reconcile, records_from_frame
 from undercount.study.load import parse_study
 from undercount.study.settings import Study
-from undercount.study.typed import as_text, from_frame
+from undercount.study.tables.counts import counts_from_table
+from undercount.study.tables.cross_tables import agreements_from_table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from undercount.linkage.link import link_lists
 from undercount.simulation.export import write_population
 from undercount.simulation.population import generate
 from undercount.simulation.scenario import AreaSample, ListPlan, Scenario
-from undercount.study.ingest import read_lists
+from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 
 KINDS = {

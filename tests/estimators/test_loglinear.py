@@ -13,7 +13,7 @@ from undercount.estimators.griffin import INTERACTIONS, griffin, triple_system
 from undercount.estimators.loglinear import goodness_of_fit, loglinear
 from undercount.estimators.model import independence, parse_model, quasi_symmetry, two_way
 from undercount.simulation.published.st_louis import TABLE
-from undercount.study.counts import read_counts
+from undercount.study.tables.counts import read_counts
 
 
 def test_every_row_of_rcapture_agrees(shared_data, subtests):

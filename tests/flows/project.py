@@ -7,11 +7,11 @@ from pathlib import Path
 
 import polars as pl
 
+from undercount.readers.files import read_table, write_csv
 from undercount.simulation.clerk import answer
 from undercount.simulation.export import write_population
 from undercount.simulation.population import generate
 from undercount.simulation.scenario import Scenario
-from undercount.study.files import read_table, write_csv
 
 MARK = "Qzxmarkedwyk"  # a surname in every list, which must never be seen outside confidential/
 SIZE = 1200

@@ -102,7 +102,7 @@ def test_a_marked_surname_and_a_password_are_nowhere_outside_confidential(
 def test_a_database_that_is_away_is_tried_again_but_a_wrong_password_is_not(
     project, postgres, monkeypatch
 ):
-    from undercount.study import database
+    from undercount.study.lists import database
 
     tries, run_query = [], database.run_query
     monkeypatch.setattr(ingest.query.task, "retry_delay_seconds", 0)

@@ -9,7 +9,7 @@ import httpx
 
 from tests.command_line import undercount
 from tests.prefect_server import BIN
-from undercount.study.files import read_table
+from undercount.readers.files import read_table
 
 
 @contextmanager

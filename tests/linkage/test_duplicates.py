@@ -6,7 +6,7 @@ from tests.linkage.lists import NAMES_AND_BIRTH, expected_matches, population, w
 from undercount.linkage.duplicates import merge_duplicates
 from undercount.linkage.link import link_lists
 from undercount.records import ID
-from undercount.study.ingest import read_lists
+from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 from undercount.study.settings import LinkageSettings
 

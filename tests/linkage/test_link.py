@@ -20,7 +20,7 @@ from undercount.linkage import block, compare, fit
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import ENTITIES, EVIDENCE, PAIRS
 from undercount.records import HOUSEHOLD, ID, OUT_OF_SCOPE
-from undercount.study.ingest import read_lists
+from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 from undercount.study.settings import LinkageSettings
 

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from tests.report import made
+from undercount.readers.files import read_table
 from undercount.report.files import write_results
-from undercount.study.files import read_table
 
 FORMULA = '=HYPERLINK("x")'
 

@@ -7,7 +7,7 @@ from undercount.records import ID
 from undercount.simulation.export import write_population
 from undercount.simulation.population import generate
 from undercount.simulation.scenario import Scenario
-from undercount.study.ingest import read_lists
+from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 
 FIELDS = ["forename", "surname", "born", "sex", "address", "postcode"]

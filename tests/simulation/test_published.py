@@ -2,7 +2,7 @@ import pytest
 
 from undercount.simulation.published import st_louis
 from undercount.simulation.published.examples import recompute
-from undercount.study.counts import read_counts
+from undercount.study.tables.counts import read_counts
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from undercount.study.ingest import read_list, read_lists
+from undercount.study.lists.ingest import read_list, read_lists
 from undercount.study.load import parse_study
 
 FIELDS = {

@@ -12,9 +12,9 @@ def command(
     study_file: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
 ) -> None:
     """Read the lists and apply the input gate, without linking anything."""
-    from undercount.study.ingest import read_list, reconcile
+    from undercount.readers.words import counted
+    from undercount.study.lists.ingest import read_list, reconcile
     from undercount.study.load import load_study
-    from undercount.study.words import counted
 
     study = load_study(study_file)
     with terminal.progress("Reading the lists") as tell:

@@ -66,11 +66,11 @@ def command(
         from dataclasses import replace
 
         from undercount.flows.coverage import full_run
+        from undercount.readers.files import read_table, write_csv
         from undercount.simulation.clerk import answer
         from undercount.simulation.export import write_population
         from undercount.simulation.population import generate
         from undercount.simulation.scenario import Scenario
-        from undercount.study.files import read_table, write_csv
 
         tell("Making up a population, and lists of it")
         scenario = Scenario.model_validate(_CENSUS_AND_SURVEY if survey else _THREE_LISTS)

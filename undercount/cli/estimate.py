@@ -76,8 +76,8 @@ def command(
     """
     from undercount.cli import estimate_output
     from undercount.estimators.analysis import analyse, analyse_linkage_free
-    from undercount.study.counts import read_counts
-    from undercount.study.cross_tables import read_agreements
+    from undercount.study.tables.counts import read_counts
+    from undercount.study.tables.cross_tables import read_agreements
 
     rates = (missed_link_rate or [], false_link_rate or [], two_way_false_link_rate or [])
     if linkage_free:
@@ -104,7 +104,7 @@ def _errors(
     steps: int, rematch: list[Path], missed: list[float], false: list[float], two_way: list[float]
 ) -> "list[StepErrors]":
     from undercount.estimators.rates import ErrorRates, TwoWayRates
-    from undercount.study.cross_tables import read_rematch_table
+    from undercount.study.tables.cross_tables import read_rematch_table
 
     if rematch and (missed or false or two_way):
         raise InputError("Give the error rates or --rematch, not both.")

@@ -9,7 +9,7 @@ def command(study: StudyFile, out: Out = None) -> None:
     from undercount.linkage.link import link_lists
     from undercount.results.folder import ENTITIES, PAIRS, ResultsFolder, default_folder
     from undercount.results.links import entity_table, pair_table, refuse_published, write_links
-    from undercount.study.ingest import read_lists
+    from undercount.study.lists.ingest import read_lists
     from undercount.study.load import load_study
 
     settings = load_study(study)

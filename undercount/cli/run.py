@@ -24,9 +24,9 @@ def command(
     dask: Dask = None,
 ) -> None:
     """Link the lists, estimate the population, and publish the report."""
+    from undercount.readers.files import read_bytes
     from undercount.results.folder import ResultsFolder, default_folder
     from undercount.results.published import current_result
-    from undercount.study.files import read_bytes
     from undercount.study.load import load_study
 
     # The commonest mistakes are reported before the wait for a server.
@@ -88,7 +88,7 @@ def show_outcome(outcome: "Outcome") -> None:
 
 
 def say_doubts(outcome: "Outcome") -> None:
-    from undercount.study.words import listing
+    from undercount.readers.words import listing
 
     for note in outcome.notes:
         terminal.say(note)

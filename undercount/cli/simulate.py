@@ -92,11 +92,11 @@ def _refuse_unused(applies: bool, needs: str, **options: object) -> None:
 
 
 def _on_scenario(name: str) -> Callable[[Effort], Experiment]:
+    from undercount.readers.words import suggestion
     from undercount.simulation import di_consiglio_tuoto
     from undercount.simulation.experiments import run_whole_method
     from undercount.simulation.population import generate
     from undercount.simulation.scenario import load_scenario
-    from undercount.study.words import suggestion
 
     lists: list[str] = []
     if name == DI_CONSIGLIO_TUOTO:
@@ -118,7 +118,7 @@ def _on_study(
     from undercount.simulation.di_consiglio_tuoto import CAPTURE, SCENARIO
     from undercount.simulation.experiments import run_whole_method
     from undercount.simulation.thinning import plan_thinning, read_truth
-    from undercount.study.ingest import read_lists
+    from undercount.study.lists.ingest import read_lists
     from undercount.study.load import load_study
 
     study = load_study(path)

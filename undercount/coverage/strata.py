@@ -15,9 +15,9 @@ from undercount.coverage.stratum_values import UNKNOWN, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Ints
 from undercount.linkage.result import Linkage
+from undercount.readers.limits import MAX_STRATA
 from undercount.records import CLUSTER, WEIGHT, Records
 from undercount.rematch.people import index_people
-from undercount.study.limits import MAX_STRATA
 from undercount.study.settings import Study
 
 POOLED = "pooled"

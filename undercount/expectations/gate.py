@@ -24,7 +24,7 @@ from great_expectations.expectations.metadata_types import FailureSeverity
 
 from undercount.checks import Check, Gate
 from undercount.errors import GateError
-from undercount.study.words import listing
+from undercount.readers.words import listing
 
 Measurements = Mapping[str, Any]
 

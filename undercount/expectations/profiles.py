@@ -6,14 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from undercount.readers.values.dates import is_real
+from undercount.readers.values.numbers import PLAIN_NUMBER
+from undercount.readers.words import listing, toml_key, words_of
 from undercount.records import AREA, CLUSTER, WEIGHT, FieldKind, Records
-from undercount.study.codings import FEW_VALUES
-from undercount.study.columns import column_kinds
-from undercount.study.dates import is_real
-from undercount.study.ingest import id_fault
-from undercount.study.numbers import PLAIN_NUMBER
+from undercount.study.lists.codings import FEW_VALUES
+from undercount.study.lists.columns import column_kinds
+from undercount.study.lists.ingest import id_fault
 from undercount.study.settings import Study
-from undercount.study.words import listing, toml_key, words_of
 
 MOST = 0.75  # of the records, whose stratum must be coded alike for the run to go on
 _AGE = {"age", "edad", "idade", "alter", "eta", "leeftijd"}

@@ -14,12 +14,12 @@ from undercount.flows.run import Run
 from undercount.flows.sources import Sources
 from undercount.linkage.people import People
 from undercount.linkage.result import Linkage, Step
+from undercount.readers.words import listing
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored
 from undercount.results.designs import find_draw
 from undercount.results.manifest import Inputs
 from undercount.study.settings import Study
-from undercount.study.words import listing
 from undercount.tasks import estimate, gates, ingest, linkage, rematch
 from undercount.tasks.ingest import Lists
 

@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.files import open_table
+from undercount.readers.table import Table
+from undercount.readers.words import fold, listing
 from undercount.records import ID, Records
 from undercount.rematch.fingerprint import FINGERPRINT, is_same_list
 from undercount.rematch.ids import find_ids, were_rounded
 from undercount.rematch.result import VERDICTS
-from undercount.study.files import open_table
-from undercount.study.table import Table
-from undercount.study.words import fold, listing
 
 Verdict = Literal["match", "no_match", "unresolved"]
 

@@ -6,6 +6,8 @@ from pathlib import Path
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.formats.typed import from_frame
+from undercount.readers.table import Table
 from undercount.records import Records
 from undercount.rematch.answers import (
     Answer,
@@ -21,8 +23,6 @@ from undercount.rematch.fingerprint import fingerprints
 from undercount.rematch.result import VERDICTS
 from undercount.rematch.sample import questions
 from undercount.study.settings import Study
-from undercount.study.table import Table
-from undercount.study.typed import from_frame
 
 # A score at the edge of a bin may fall either way on another machine, and move a record or two.
 _STRAY_SHARE = 0.05

@@ -8,10 +8,10 @@ from typing import Any
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.files import read_table
 from undercount.results import disk
 from undercount.results.folder import ESTIMATES
 from undercount.results.manifest import Inputs, Making, read_manifest
-from undercount.study.files import read_table
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from undercount.checks import Check
 from undercount.errors import InputError
+from undercount.readers.files import read_bytes
 from undercount.results import disk
-from undercount.study.files import read_bytes
 from undercount.study.settings import Study
 
 FORMAT = 1

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from undercount.coverage.strata import selects
 from undercount.errors import InputError
+from undercount.readers.words import listing, suggestion
 from undercount.results.cache import code_version
 from undercount.results.changes import differences, input_changes
 from undercount.results.manifest import Inputs, Manifest, settings_of
 from undercount.study.settings import Study
-from undercount.study.words import listing, suggestion
 
 _MAY_CHANGE = ("name", "estimation")
 

@@ -9,13 +9,13 @@ from tempfile import TemporaryFile
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.files import write_csv
 from undercount.report.content import Answer, Report, Section
 from undercount.report.page import render_page
 from undercount.simulation import di_consiglio_tuoto, griffin, racinskij, sections
 from undercount.simulation.parallel import run_jobs
 from undercount.simulation.replicate import Source, run_replicates
 from undercount.simulation.summary import summarise_estimates, summarise_links
-from undercount.study.files import write_csv
 
 PAGE = "simulation.html"
 

@@ -14,10 +14,10 @@ import polars as pl
 from undercount.coverage.result import TOTAL
 from undercount.coverage.strata import entity_strata, stratify
 from undercount.errors import InputError
+from undercount.readers.files import open_table
 from undercount.records import ERRONEOUS, ID, WEIGHT, Records
 from undercount.simulation.perfect import perfect_linkage
 from undercount.simulation.population import Population
-from undercount.study.files import open_table
 from undercount.study.settings import DisclosureSettings, Study
 
 _COLUMNS = ("list", "record_id", "entity")

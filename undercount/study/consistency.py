@@ -4,8 +4,8 @@ import re
 from typing import TYPE_CHECKING
 
 from undercount.estimators.model import parse_model
-from undercount.study.limits import MAX_FIELDS, MAX_LISTS
-from undercount.study.words import counted, fold, listing, suggestion
+from undercount.readers.limits import MAX_FIELDS, MAX_LISTS
+from undercount.readers.words import counted, fold, listing, suggestion
 
 if TYPE_CHECKING:
     from undercount.study.settings import Study

@@ -9,10 +9,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from undercount.errors import InputError
-from undercount.study.encodings import to_utf8
-from undercount.study.files import read_bytes
+from undercount.readers.files import read_bytes
+from undercount.readers.formats.encodings import to_utf8
+from undercount.readers.words import listing, suggestion
 from undercount.study.settings import Study
-from undercount.study.words import listing, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 

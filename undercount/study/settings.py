@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
+from undercount.readers.words import suggestion
 from undercount.records import FieldKind
-from undercount.study.words import suggestion
 
 
 class _Section(BaseModel):

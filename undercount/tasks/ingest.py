@@ -12,7 +12,7 @@ from undercount.errors import InputError
 from undercount.records import Records
 from undercount.results import disk
 from undercount.results.cache import Stored
-from undercount.study import ingest
+from undercount.study.lists import ingest
 from undercount.study.settings import ListSettings, Study
 from undercount.tasks.errors import TransientError
 from undercount.tasks.stage import observation, stage
@@ -23,7 +23,7 @@ Lists = Stored[tuple[Records, ...]]
 @observation
 def query(settings: ListSettings) -> pl.DataFrame:
     """Run a list's SQL query. The connection string goes no further than this task."""
-    from undercount.study.database import run_query
+    from undercount.study.lists.database import run_query
 
     try:
         return run_query(settings, _secret(settings))

@@ -6,12 +6,12 @@ from pathlib import Path
 import polars as pl
 
 from undercount.linkage.result import Linkage
+from undercount.readers.files import write_csv
 from undercount.rematch import sample, verdicts
 from undercount.rematch.result import Rematch
 from undercount.rematch.sheet import make_sheet
 from undercount.results.cache import Stored
 from undercount.results.disk import UNFINISHED
-from undercount.study.files import write_csv
 from undercount.study.settings import Study
 from undercount.tasks.ingest import Lists, refuse_if_changed
 from undercount.tasks.stage import stage

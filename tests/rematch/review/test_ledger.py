@@ -7,11 +7,11 @@ import pytest
 
 from tests.rematch.samples import three_lists
 from undercount.errors import InputError
+from undercount.readers.files import read_table
 from undercount.rematch.answers import Answer
 from undercount.rematch.review import ledger as module
 from undercount.rematch.review.ledger import ConflictError
 from undercount.rematch.verdicts import read_verdicts
-from undercount.study.files import read_table
 
 BLANK, NO_MATCH, UNRESOLVED = Answer(), Answer("no_match"), Answer("unresolved")
 

@@ -9,10 +9,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rematch.samples import three_lists
+from undercount.readers.files import read_table
 from undercount.rematch.review.cases import Cases, home_fields
 from undercount.rematch.review.server import listen, make_server
 from undercount.rematch.sheet import CANDIDATE_IDS
-from undercount.study.files import read_table
 
 TOKEN = "token-for-the-test"
 

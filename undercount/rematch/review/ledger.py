@@ -17,12 +17,12 @@ from pathlib import Path
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.files import write_csv
 from undercount.records import Records
 from undercount.rematch.answers import Answer, Question, Row, open_verdicts, read_rows, refuse
 from undercount.rematch.contradictions import contradictions
 from undercount.rematch.fingerprint import FINGERPRINT
 from undercount.rematch.verdicts import answers_by_question
-from undercount.study.files import write_csv
 
 
 class ConflictError(InputError):

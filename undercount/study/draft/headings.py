@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from undercount.study.words import fold, words_of
+from undercount.readers.words import fold, words_of
 
 Topic = Literal[
     "personal number", "head", "household", "line", "body", "weight", "design stratum", "cluster",

@@ -12,9 +12,9 @@ from itertools import combinations
 
 import polars as pl
 
+from undercount.readers.words import fold
 from undercount.study.draft.headings import OWN_TO_A_LIST, PERSONAL
 from undercount.study.draft.portraits import Portrait, overlap
-from undercount.study.words import fold
 
 Pair = tuple[Portrait, Portrait]
 

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from undercount.errors import InputError
+from undercount.readers.files import WORKBOOK_MARKS, open_table, read_bytes
+from undercount.readers.formats.workbooks import read_sheets
+from undercount.readers.limits import MAX_FIELDS, MAX_LISTS
+from undercount.readers.table import Table
+from undercount.readers.words import counted, fold
 from undercount.records import FieldKind
-from undercount.study.codings import spelling_key, tally
 from undercount.study.consistency import RESERVED_FIELDS, RESERVED_LISTS
 from undercount.study.draft import roles
 from undercount.study.draft.pairing import pair_columns
 from undercount.study.draft.portraits import Portrait, portray
-from undercount.study.files import WORKBOOK_MARKS, open_table, read_bytes
-from undercount.study.limits import MAX_FIELDS, MAX_LISTS
-from undercount.study.synonyms import sexes
-from undercount.study.table import Table
-from undercount.study.words import counted, fold
-from undercount.study.workbooks import read_sheets
+from undercount.study.lists.codings import spelling_key, tally
+from undercount.study.lists.synonyms import sexes
 
 
 @dataclass

@@ -7,15 +7,15 @@ from functools import cached_property
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.limits import MAX_VALUE_LENGTH
+from undercount.readers.table import Table, blanked
+from undercount.readers.values.dates import DateOrder, UnclearOrderError, is_real, read_dates
+from undercount.readers.values.missing import without_marks
+from undercount.readers.values.numbers import PLAIN_NUMBER, read_numbers
 from undercount.records import FieldKind
-from undercount.study.codings import tally
-from undercount.study.columns import joined
-from undercount.study.dates import DateOrder, UnclearOrderError, is_real, read_dates
 from undercount.study.draft.headings import NAMES, PERSONAL, Topic, topic_of
-from undercount.study.limits import MAX_VALUE_LENGTH
-from undercount.study.missing import without_marks
-from undercount.study.numbers import PLAIN_NUMBER, read_numbers
-from undercount.study.table import Table, blanked
+from undercount.study.lists.codings import tally
+from undercount.study.lists.columns import joined
 
 _SAMPLE = 5_000  # values that a kind is judged on
 _MOST_CATEGORIES = 40

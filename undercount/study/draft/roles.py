@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from undercount.study.design import truth_of
 from undercount.study.draft.headings import Topic
 from undercount.study.draft.portraits import Portrait
+from undercount.study.lists.design import truth_of
 
 
 def find_id(spare: Sequence[Portrait]) -> Portrait | None:

@@ -4,8 +4,8 @@ import os
 import textwrap
 from pathlib import Path
 
+from undercount.readers.words import fold, listing, toml_key, toml_text
 from undercount.study.draft.plan import FieldPlan, Plan
-from undercount.study.words import fold, listing, toml_key, toml_text
 
 _ROLES = {
     "id": "this list's own id for each record",

@@ -8,7 +8,7 @@ from undercount.errors import InputError
 from undercount.records import Records
 from undercount.study.draft.plan import Plan, plan_study
 from undercount.study.draft.text import study_text
-from undercount.study.ingest import reconcile, records_from_table
+from undercount.study.lists.ingest import reconcile, records_from_table
 from undercount.study.load import parse_study
 
 _FEWEST_TO_STRATIFY = 200

@@ -6,11 +6,11 @@ from zlib import crc32
 
 import polars as pl
 
+from undercount.readers.values.months import month_number
+from undercount.readers.words import fold
 from undercount.records import Records
-from undercount.study.design import truth_of
-from undercount.study.months import month_number
+from undercount.study.lists.design import truth_of
 from undercount.study.settings import Study
-from undercount.study.words import fold
 
 _MALE = (
     "male man men boy masculin masculino masculine maschio maschile homme hombre homem varon uomo "

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.table import HEAD, Table, from_grid, header_row
-from undercount.study.words import fold, listing, suggestion
+from undercount.readers.table import HEAD, Table, from_grid, header_row
+from undercount.readers.words import fold, listing, suggestion
 
 
 def read_sheets(data: bytes, place: str, only: str | int | None = None) -> dict[str, pl.DataFrame]:

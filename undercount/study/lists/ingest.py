@@ -6,19 +6,19 @@ import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
+from undercount.readers.files import open_table
+from undercount.readers.formats.typed import from_frame
+from undercount.readers.limits import MAX_STRATA, MAX_VALUE_LENGTH
+from undercount.readers.table import Table
+from undercount.readers.values.dates import read_dates
+from undercount.readers.values.missing import without_marks
+from undercount.readers.values.numbers import read_numbers, recode
+from undercount.readers.words import counted, listing, toml_key
 from undercount.records import FieldKind, Records
-from undercount.study.codings import harmonise, spelling_key
-from undercount.study.columns import column_kinds, find_columns, joined, role_columns
-from undercount.study.dates import read_dates
-from undercount.study.design import read_design
-from undercount.study.files import open_table
-from undercount.study.limits import MAX_STRATA, MAX_VALUE_LENGTH
-from undercount.study.missing import without_marks
-from undercount.study.numbers import read_numbers, recode
+from undercount.study.lists.codings import harmonise, spelling_key
+from undercount.study.lists.columns import column_kinds, find_columns, joined, role_columns
+from undercount.study.lists.design import read_design
 from undercount.study.settings import Study
-from undercount.study.table import Table
-from undercount.study.typed import from_frame
-from undercount.study.words import counted, listing, toml_key
 
 
 def read_lists(study: Study) -> tuple[Records, ...]:
@@ -31,7 +31,7 @@ def read_list(study: Study, index: int, connection: str | None = None) -> Record
     """One list from its file or its query. Faulty ids are left for the input gate to report."""
     settings = study.lists[index]
     if settings.query is not None:
-        from undercount.study.database import read_query
+        from undercount.study.lists.database import read_query
 
         return records_from_table(study, index, read_query(settings, connection))
     if settings.path is None:

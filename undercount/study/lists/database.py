@@ -13,11 +13,11 @@ import sqlalchemy
 from sqlalchemy import exc
 
 from undercount.errors import InputError
+from undercount.readers.formats.typed import as_text, from_columns
+from undercount.readers.table import Table
 from undercount.records import ID
-from undercount.study.columns import role_columns
+from undercount.study.lists.columns import role_columns
 from undercount.study.settings import ListSettings
-from undercount.study.table import Table
-from undercount.study.typed import as_text, from_columns
 
 _BATCH = 50_000
 _CONNECT_SECONDS = 15

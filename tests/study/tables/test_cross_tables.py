@@ -3,7 +3,7 @@ import pytest
 from undercount.errors import InputError
 from undercount.estimators.rates import RematchTable, Verdicts
 from undercount.simulation.published.st_louis import REMATCH
-from undercount.study.cross_tables import read_agreements, read_rematch_table
+from undercount.study.tables.cross_tables import read_agreements, read_rematch_table
 
 AS_PRINTED = (
     "St. Louis rematch study\n"

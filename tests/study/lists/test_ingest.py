@@ -4,7 +4,7 @@ import pytest
 from tests.study.people import FIELDS, HEADER, PEOPLE, as_text, read_pair, read_saved, study_of
 from undercount import records as col
 from undercount.errors import InputError
-from undercount.study.ingest import read_lists, records_from_frame
+from undercount.study.lists.ingest import read_lists, records_from_frame
 from undercount.study.load import load_study, parse_study
 
 NAME = {"name": "name"}

@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.missing import means_missing
-from undercount.study.table import Table, blanked, from_grid
+from undercount.readers.table import Table, blanked, from_grid
+from undercount.readers.values.missing import means_missing
 
 STATISTICAL = {
     ".sav": "read_sav",

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from undercount.errors import InputError
-from undercount.study.counts import read_counts
+from undercount.study.tables.counts import read_counts
 
 CLEAN = "C,P,count\n1,1,1300\n1,0,187.5\n0,1,51\n"
 

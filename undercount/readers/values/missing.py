@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
+from undercount.readers.table import blanked
 from undercount.records import FieldKind
-from undercount.study.table import blanked
 
 _ALWAYS = re.split(
     r"\s*,\s*",

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import polars as pl
 
+from undercount.readers.values.dates import with_centuries
+from undercount.readers.values.numbers import recode
+from undercount.readers.words import listing
 from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, Records
-from undercount.study.columns import column_kinds
-from undercount.study.dates import with_centuries
-from undercount.study.numbers import recode
+from undercount.study.lists.columns import column_kinds
+from undercount.study.lists.synonyms import learnt_meanings, shared_meanings
 from undercount.study.settings import Study
-from undercount.study.synonyms import learnt_meanings, shared_meanings
-from undercount.study.words import listing
 
 FEW_VALUES = 60  # a column with more is no coding, and its values may be personal
 

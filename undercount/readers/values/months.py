@@ -3,7 +3,7 @@
 from collections import defaultdict
 from functools import cache
 
-from undercount.study.words import fold
+from undercount.readers.words import fold
 
 _NAMES = (
     "january february march april may june july august september october november december",

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.months import month_number
-from undercount.study.numbers import ascii_digits, recode
-from undercount.study.table import Table
+from undercount.readers.table import Table
+from undercount.readers.values.months import month_number
+from undercount.readers.values.numbers import ascii_digits, recode
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")

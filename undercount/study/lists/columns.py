@@ -6,11 +6,11 @@ import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
+from undercount.readers.table import Table, blanked
+from undercount.readers.values.missing import without_marks
+from undercount.readers.words import toml_key
 from undercount.records import FieldKind
-from undercount.study.missing import without_marks
 from undercount.study.settings import ListSettings, Study
-from undercount.study.table import Table, blanked
-from undercount.study.words import toml_key
 
 
 def column_kinds(study: Study) -> dict[str, FieldKind]:

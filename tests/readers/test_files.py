@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from tests.study.people import HEADER, PEOPLE, as_text, changed, read_column, read_saved
 from undercount.errors import InputError
-from undercount.study.files import read_table, write_csv
+from undercount.readers.files import read_table, write_csv
 
 CLEAN = as_text()
 HEAD, *LINES = CLEAN.splitlines(keepends=True)

@@ -7,13 +7,13 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.estimators.table import CountTable
-from undercount.study.codings import spelling_key
-from undercount.study.design import truth_of
-from undercount.study.files import open_table
-from undercount.study.limits import MAX_LISTS, MAX_STRATA
-from undercount.study.numbers import read_numbers
-from undercount.study.table import Table, blanked
-from undercount.study.words import counted, listing
+from undercount.readers.files import open_table
+from undercount.readers.limits import MAX_LISTS, MAX_STRATA
+from undercount.readers.table import Table, blanked
+from undercount.readers.values.numbers import read_numbers
+from undercount.readers.words import counted, listing
+from undercount.study.lists.codings import spelling_key
+from undercount.study.lists.design import truth_of
 
 _COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _LAYOUT = 'A count table has a 0/1 column for each list, "count", and optionally "stratum".'

@@ -7,8 +7,8 @@ from statistics import median
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.limits import MAX_COLUMNS
-from undercount.study.words import counted, fold, listing, suggestion
+from undercount.readers.limits import MAX_COLUMNS
+from undercount.readers.words import counted, fold, listing, suggestion
 
 _TOTALS = ("total", "totals", "grandtotal")
 HEAD = 100  # rows in which the header is looked for

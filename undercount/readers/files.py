@@ -9,11 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.delimited import FORMULA, read_delimited
-from undercount.study.table import Table
-from undercount.study.typed import STATISTICAL, read_parquet, read_statistical
-from undercount.study.words import suggestion
-from undercount.study.workbooks import read_workbook
+from undercount.readers.formats.delimited import FORMULA, read_delimited
+from undercount.readers.formats.typed import STATISTICAL, read_parquet, read_statistical
+from undercount.readers.formats.workbooks import read_workbook
+from undercount.readers.table import Table
+from undercount.readers.words import suggestion
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

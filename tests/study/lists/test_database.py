@@ -9,8 +9,8 @@ import sqlalchemy
 from tests.postgres import free_port
 from tests.study.people import FIELDS, PEOPLE
 from undercount.errors import InputError
-from undercount.study.database import ConnectionFailedError
-from undercount.study.ingest import read_list
+from undercount.study.lists.database import ConnectionFailedError
+from undercount.study.lists.ingest import read_list
 from undercount.study.load import parse_study
 
 COLUMNS = "id text, forename text, surname text, born date, sex text, postcode text, height numeric"

@@ -11,10 +11,10 @@ from itertools import islice, zip_longest
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.encodings import to_utf8
-from undercount.study.limits import MAX_COLUMNS
-from undercount.study.table import HEAD, Table, from_grid, header_row, too_wide
-from undercount.study.words import listing
+from undercount.readers.formats.encodings import to_utf8
+from undercount.readers.limits import MAX_COLUMNS
+from undercount.readers.table import HEAD, Table, from_grid, header_row, too_wide
+from undercount.readers.words import listing
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 FORMULA = r"['\s]*[=+\-@]"

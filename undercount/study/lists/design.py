@@ -4,10 +4,10 @@ import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
-from undercount.study.numbers import read_numbers
+from undercount.readers.table import Table
+from undercount.readers.values.numbers import read_numbers
+from undercount.readers.words import fold
 from undercount.study.settings import ListSettings
-from undercount.study.table import Table
-from undercount.study.words import fold
 
 _TRUE = "1 true t yes y x oui vrai si sim verdadero verdadeiro vero ja j wahr waar да истина"
 _FALSE = "0 false f no n non faux nao falso nein nee falsch onwaar нет ложь"

@@ -9,11 +9,11 @@ from undercount.errors import InputError
 from undercount.estimators.linkage_free import MAX_FIELDS
 from undercount.estimators.rates import RematchTable, Verdicts
 from undercount.estimators.table import Floats
-from undercount.study.design import truth_of
-from undercount.study.files import open_table
-from undercount.study.numbers import read_numbers
-from undercount.study.table import Table
-from undercount.study.words import fold
+from undercount.readers.files import open_table
+from undercount.readers.table import Table
+from undercount.readers.values.numbers import read_numbers
+from undercount.readers.words import fold
+from undercount.study.lists.design import truth_of
 
 _CLASSES = {
     "match": ("match", "matched", "matches", "link", "linked", "links"),

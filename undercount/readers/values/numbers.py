@@ -5,7 +5,7 @@ from typing import Literal
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.study.table import Table
+from undercount.readers.table import Table
 
 DecimalMark = Literal[".", ","]
 PLAIN_NUMBER = r"^-?[0-9]+(\.[0-9]+)?$"

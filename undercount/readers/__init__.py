@@ -1,0 +1,1 @@
+"""Users' files as tables of text. Nothing here knows about a study."""

@@ -1,0 +1,1 @@
+"""Dates, numbers and the marks for a missing value."""

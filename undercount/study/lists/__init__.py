@@ -1,0 +1,1 @@
+"""From a study's lists, as they were saved, to Records."""

@@ -1,0 +1,1 @@
+"""The tables of counts that `undercount estimate` takes."""
