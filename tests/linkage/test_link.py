@@ -16,7 +16,9 @@ from tests.linkage.lists import (
     typed,
     with_rows,
 )
-from undercount.linkage import block, compare, fit
+from undercount.linkage.candidates import block
+from undercount.linkage.candidates import screen as compare
+from undercount.linkage.decide import fit
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import ENTITIES, EVIDENCE, PAIRS
 from undercount.records import HOUSEHOLD, ID, OUT_OF_SCOPE

@@ -10,7 +10,7 @@ import polars as pl
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
 from undercount.estimators.table import Ints
-from undercount.linkage.standardise import standardise
+from undercount.linkage.prepare.standardise import standardise
 from undercount.records import Records
 from undercount.rematch.people import People
 from undercount.study.settings import DerivedValue, Study

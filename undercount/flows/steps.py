@@ -12,7 +12,7 @@ from undercount.coverage.tables import Tabulation
 from undercount.errors import InputError
 from undercount.flows.run import Run
 from undercount.flows.sources import Sources
-from undercount.linkage.people import People
+from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Linkage, Step
 from undercount.readers.words import listing
 from undercount.rematch.result import Rematch

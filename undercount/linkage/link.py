@@ -5,14 +5,14 @@ from functools import partial
 
 import polars as pl
 
-from undercount.linkage.assign import assign
-from undercount.linkage.block import block
-from undercount.linkage.compare import compare
+from undercount.linkage.candidates.block import block
+from undercount.linkage.candidates.screen import compare
 from undercount.linkage.compiled import in_threads
-from undercount.linkage.duplicates import merge_duplicates
+from undercount.linkage.decide.assign import assign
+from undercount.linkage.decide.mend import mend
+from undercount.linkage.duplicates.merge import merge_duplicates
 from undercount.linkage.entities import number_entities
-from undercount.linkage.mend import mend
-from undercount.linkage.people import People
+from undercount.linkage.prepare.people import People
 from undercount.linkage.result import ENTITIES, Linkage, Step
 from undercount.records import ID, FieldKind, Records
 from undercount.study.settings import LinkageSettings

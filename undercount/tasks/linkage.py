@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from undercount.linkage import assign as assigning
-from undercount.linkage import block as blocking
-from undercount.linkage import compare as comparing
-from undercount.linkage import duplicates
-from undercount.linkage.block import Candidates
-from undercount.linkage.compare import Comparisons
+from undercount.linkage.candidates import block as blocking
+from undercount.linkage.candidates import screen as comparing
+from undercount.linkage.candidates.block import Candidates
+from undercount.linkage.candidates.screen import Comparisons
+from undercount.linkage.decide import assign as assigning
+from undercount.linkage.duplicates import merge as duplicates
 from undercount.linkage.link import collect
-from undercount.linkage.people import People
+from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Diagnostics, Linkage, Step
 from undercount.records import FieldKind, Records
 from undercount.results.cache import Stored, load_all

@@ -10,21 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.linkage.classes import Classes
-from undercount.linkage.coding import code_column
+from undercount.linkage.blocking.keys import Key, choose_keys
+from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split
+from undercount.linkage.compare.households import entity_households, housemates_say, own_households
+from undercount.linkage.compare.levels import NAME, starting_m
+from undercount.linkage.compare.units import Units, agree, make_units
+from undercount.linkage.compare.values import encode
 from undercount.linkage.compiled import Array, distinct, in_threads, spans
 from undercount.linkage.entities import number_entities
-from undercount.linkage.households import entity_households, housemates_say, own_households
-from undercount.linkage.keys import Key, choose_keys
-from undercount.linkage.kin import Within, fit_kin, sample_within
-from undercount.linkage.levels import NAME, starting_m
-from undercount.linkage.locality import local_factors
-from undercount.linkage.matches import evidence, starting_matches
-from undercount.linkage.people import People
+from undercount.linkage.model.classes import Classes
+from undercount.linkage.model.kin import Within, fit_kin, sample_within
+from undercount.linkage.model.locality import local_factors
+from undercount.linkage.model.matches import evidence, starting_matches
+from undercount.linkage.prepare.coding import code_column
+from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
-from undercount.linkage.search import Pairs, Reach, Searcher, split
-from undercount.linkage.units import Units, agree, make_units
-from undercount.linkage.values import encode
 from undercount.records import HOUSEHOLD, FieldKind
 from undercount.study.settings import LinkageSettings
 

@@ -5,7 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from undercount.linkage.classes import (
+from undercount.linkage.blocking.keys import choose_keys
+from undercount.linkage.blocking.search import Reach, Searcher, split
+from undercount.linkage.compare.levels import MISSING, OTHER, starting_m
+from undercount.linkage.compare.units import Units, agree, make_units
+from undercount.linkage.compare.values import encode
+from undercount.linkage.compiled import Array, distinct, in_threads, spans
+from undercount.linkage.model.classes import (
     Classes,
     field_evidence,
     lean,
@@ -13,15 +19,9 @@ from undercount.linkage.classes import (
     non_match_likelihood,
     tally,
 )
-from undercount.linkage.coding import code_column
-from undercount.linkage.compiled import Array, distinct, in_threads, spans
-from undercount.linkage.keys import choose_keys
-from undercount.linkage.kin import Within, sample_within, update_kin
-from undercount.linkage.levels import MISSING, OTHER, starting_m
-from undercount.linkage.people import People, as_people
-from undercount.linkage.search import Reach, Searcher, split
-from undercount.linkage.units import Units, agree, make_units
-from undercount.linkage.values import encode
+from undercount.linkage.model.kin import Within, sample_within, update_kin
+from undercount.linkage.prepare.coding import code_column
+from undercount.linkage.prepare.people import People, as_people
 from undercount.records import HOUSEHOLD, FieldKind, Records
 from undercount.study.settings import LinkageSettings
 

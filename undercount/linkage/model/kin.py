@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.linkage.classes import (
+from undercount.linkage.blocking.keys import choose_keys
+from undercount.linkage.blocking.search import Reach, Searcher, split
+from undercount.linkage.compare.levels import DATE, MISSING, NAME, NUMBER, TEXT, starting_m
+from undercount.linkage.compare.units import Agreement, Units, agree
+from undercount.linkage.compare.values import Values
+from undercount.linkage.compiled import Array
+from undercount.linkage.model.classes import (
     Classes,
     field_evidence,
     lean,
     likelihoods,
     tally,
 )
-from undercount.linkage.compiled import Array
-from undercount.linkage.keys import choose_keys
-from undercount.linkage.levels import DATE, MISSING, NAME, NUMBER, TEXT, starting_m
-from undercount.linkage.search import Reach, Searcher, split
-from undercount.linkage.units import Agreement, Units, agree
-from undercount.linkage.values import Values
 from undercount.records import HOUSEHOLD
 
 _ITERATIONS = 25

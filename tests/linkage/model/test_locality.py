@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from undercount.linkage.locality import local_factors
+from undercount.linkage.model.locality import local_factors
 
 
 def test_entities_in_sampled_areas_get_the_odds_of_their_area():

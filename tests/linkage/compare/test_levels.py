@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rapidfuzz.distance import OSA
 
-from undercount.linkage.coding import code_column
-from undercount.linkage.levels import LEVELS, edits
-from undercount.linkage.standardise import standardise_column
-from undercount.linkage.units import agree, make_units
-from undercount.linkage.values import encode
+from undercount.linkage.compare.levels import LEVELS, edits
+from undercount.linkage.compare.units import agree, make_units
+from undercount.linkage.compare.values import encode
+from undercount.linkage.prepare.coding import code_column
+from undercount.linkage.prepare.standardise import standardise_column
 
 spellings = st.text("ABC", min_size=1, max_size=64)
 

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from undercount.linkage.aliases import with_aliases
-from undercount.linkage.block import Candidates
-from undercount.linkage.classes import field_evidence
-from undercount.linkage.compare import Comparisons
+from undercount.linkage.candidates.block import Candidates
+from undercount.linkage.candidates.screen import Comparisons
+from undercount.linkage.compare.aliases import with_aliases
+from undercount.linkage.compare.units import Agreement
 from undercount.linkage.compiled import Array
-from undercount.linkage.diagnose import diagnose
-from undercount.linkage.fit import Model, fit, pair_odds, starting_model
-from undercount.linkage.kin import fit_kin
-from undercount.linkage.labels import label_pairs
-from undercount.linkage.propagate import EVEN, one_to_one
+from undercount.linkage.decide.diagnose import diagnose
+from undercount.linkage.decide.fit import Model, fit, pair_odds, starting_model
+from undercount.linkage.decide.labels import label_pairs
+from undercount.linkage.model.classes import field_evidence
+from undercount.linkage.model.kin import fit_kin
+from undercount.linkage.model.propagate import EVEN, one_to_one
 from undercount.linkage.result import EVIDENCE, PAIRS, Step
-from undercount.linkage.units import Agreement
 from undercount.records import HOUSEHOLD
 from undercount.study.settings import LinkageSettings
 

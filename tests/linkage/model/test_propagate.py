@@ -2,8 +2,8 @@ from itertools import product
 
 import numpy as np
 
-from undercount.linkage.labels import label_pairs
-from undercount.linkage.propagate import one_to_one
+from undercount.linkage.decide.labels import label_pairs
+from undercount.linkage.model.propagate import one_to_one
 from undercount.study.settings import LinkageSettings
 
 

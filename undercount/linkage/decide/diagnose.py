@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from undercount.linkage.block import Candidates
+from undercount.linkage.candidates.block import Candidates
+from undercount.linkage.compare.levels import EXACT
+from undercount.linkage.compare.levels import LEVELS as LEVEL_NAMES
+from undercount.linkage.compare.values import Values
 from undercount.linkage.compiled import Array
-from undercount.linkage.fit import Model
-from undercount.linkage.levels import EXACT
-from undercount.linkage.levels import LEVELS as LEVEL_NAMES
+from undercount.linkage.decide.fit import Model
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
-from undercount.linkage.values import Values
 from undercount.records import HOUSEHOLD
 
 _BIN = 2.0

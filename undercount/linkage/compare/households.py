@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from undercount.linkage.compiled import Array
-from undercount.linkage.people import People
+from undercount.linkage.prepare.people import People
 
 
 def own_households(people: People) -> Array:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.linkage.coding import Column, code_column, number_values
 from undercount.linkage.compiled import Array, in_threads
-from undercount.linkage.standardise import standardise_column
+from undercount.linkage.prepare.coding import Column, code_column, number_values
+from undercount.linkage.prepare.standardise import standardise_column
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
 
 

@@ -13,7 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from undercount.linkage.classes import (
+from undercount.linkage.compare.levels import EXACT, OTHER, starting_m
+from undercount.linkage.compare.units import Agreement
+from undercount.linkage.compiled import Array
+from undercount.linkage.model.classes import (
     Classes,
     field_evidence,
     lean,
@@ -21,9 +24,6 @@ from undercount.linkage.classes import (
     non_match_likelihood,
     tally,
 )
-from undercount.linkage.compiled import Array
-from undercount.linkage.levels import EXACT, OTHER, starting_m
-from undercount.linkage.units import Agreement
 
 _ERROR_FACTORS = np.array([0.4, 2.0, 8.0])[:, None, None]
 _STARTING_GRADES = np.array([0.6, 0.33, 0.07])

@@ -12,8 +12,8 @@ import polars as pl
 
 from undercount.linkage.compiled import Array
 from undercount.linkage.entities import number_entities
-from undercount.linkage.people import People
-from undercount.linkage.propagate import EVEN, one_to_one
+from undercount.linkage.model.propagate import EVEN, one_to_one
+from undercount.linkage.prepare.people import People
 from undercount.linkage.result import EVIDENCE, Step
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.linkage import levels
-from undercount.linkage.coding import Column, stack
+from undercount.linkage.compare import levels
+from undercount.linkage.compare.levels import DATE, EXACT, LEVEL_COUNT, MISSING, OTHER, level_of
 from undercount.linkage.compiled import Array, in_threads, kernel, prefetch
-from undercount.linkage.levels import DATE, EXACT, LEVEL_COUNT, MISSING, OTHER, level_of
+from undercount.linkage.prepare.coding import Column, stack
 from undercount.records import FieldKind
 
 _KINDS = {

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.linkage.lists import NAMES_AND_BIRTH, expected_matches, population, with_rows
-from undercount.linkage.duplicates import merge_duplicates
+from undercount.linkage.duplicates.merge import merge_duplicates
 from undercount.linkage.link import link_lists
 from undercount.records import ID
 from undercount.study.lists.ingest import read_lists

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.linkage.block import Candidates
-from undercount.linkage.classes import Classes, field_evidence, non_match_likelihood
+from undercount.linkage.candidates.block import Candidates
+from undercount.linkage.compare.units import Agreement
 from undercount.linkage.compiled import Array, in_threads, spans
-from undercount.linkage.matches import (
+from undercount.linkage.model.classes import Classes, field_evidence, non_match_likelihood
+from undercount.linkage.model.matches import (
     Matches,
     evidence,
     match_likelihoods,
     starting_matches,
     update_matches,
 )
-from undercount.linkage.propagate import Graph, one_to_one
-from undercount.linkage.units import Agreement
+from undercount.linkage.model.propagate import Graph, one_to_one
 
 _MOST_SETTLED, _MOST_UNSETTLED = 30_000, 40_000  # people that the fit looks at
 _SPAN = 2**14

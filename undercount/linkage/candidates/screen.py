@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.linkage.block import CHUNK, SHOWN, Candidates, hopeful_odds
+from undercount.linkage.candidates.block import CHUNK, SHOWN, Candidates, hopeful_odds
+from undercount.linkage.compare.units import Agreement, agree
 from undercount.linkage.compiled import Array, kernel
-from undercount.linkage.matches import evidence, starting_matches
-from undercount.linkage.units import Agreement, agree
+from undercount.linkage.model.matches import evidence, starting_matches
 
 _MOST_KEPT = 32
 # In bits: how far below even odds, and how far below the person's best, a pair may still matter.

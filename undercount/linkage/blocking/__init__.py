@@ -1,0 +1,1 @@
+"""Blocking by sorted neighbourhoods, on keys chosen from the data."""

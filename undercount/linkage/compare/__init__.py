@@ -1,0 +1,1 @@
+"""How near two records are, field by field."""

@@ -1,0 +1,1 @@
+"""Fit a step's model, and decide its links."""

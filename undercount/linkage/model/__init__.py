@@ -1,0 +1,1 @@
+"""The latent classes of matches and non-matches, and the one-to-one rule."""

@@ -1,0 +1,1 @@
+"""A list in standard spellings, coded as integers."""
