@@ -15,8 +15,8 @@ import numpy as np
 import scipy.optimize  # noqa: F401  Imported here, so that neither side is timed importing it.
 import statsmodels.api as sm
 
-from undercount.estimators.batch import fit_models
-from undercount.estimators.candidates import every_model
+from undercount.estimators.loglinear.batch import fit_models
+from undercount.estimators.selection.candidates import every_model
 from undercount.estimators.table import membership
 
 TARGET = 20

@@ -12,9 +12,9 @@ from unittest import mock
 
 import numpy as np
 
-from undercount.estimators import ranking
-from undercount.estimators.auto import estimate_auto
-from undercount.estimators.loglinear import loglinear
+from undercount.estimators.loglinear.fit import loglinear
+from undercount.estimators.selection import ranking
+from undercount.estimators.selection.auto import estimate_auto
 from undercount.estimators.table import CountTable, membership
 from undercount.estimators.total import add_up
 

@@ -15,7 +15,7 @@ from undercount.coverage.measure import measure
 from undercount.coverage.result import ESTIMATES, Coverage
 from undercount.errors import InputError
 from undercount.estimators.analysis import Row, StepErrors, analyse, analyse_linkage_free
-from undercount.estimators.ranking import Search
+from undercount.estimators.selection.ranking import Search
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
 from undercount.readers.formats.typed import as_text, from_frame

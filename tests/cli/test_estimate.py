@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from undercount.cli.main import app
 from undercount.coverage.result import ESTIMATES
 from undercount.errors import InputError
-from undercount.estimators.mixture import pattern_probabilities
+from undercount.estimators.linkage_free.mixture import pattern_probabilities
 
 ST_LOUIS = "C,P,A,count\n1,1,1,300\n1,1,0,187\n1,0,1,51\n1,0,0,166\n0,1,1,53\n0,1,0,76\n0,0,1,180\n"
 REMATCH = "original,match,no_match,unresolved\nlink,2667,7,8\nno_link,9,427,30\nunresolved,0,7,20\n"
@@ -133,5 +133,5 @@ def test_it_loads_neither_prefect_nor_great_expectations(tmp_path):
     )
     command = [sys.executable, "-c", program, "estimate", tmp_path / "counts.csv"]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split())
-    assert "undercount.estimators.auto" in loaded
+    assert "undercount.estimators.selection.auto" in loaded
     assert not loaded & {"prefect", "great_expectations", "numba"}

@@ -3,8 +3,8 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from undercount.estimators.candidates import every_model
 from undercount.estimators.rates import ErrorRates
+from undercount.estimators.selection.candidates import every_model
 from undercount.estimators.table import CountTable, membership
 
 NAMES = tuple("ABCDEFGH")

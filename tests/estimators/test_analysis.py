@@ -8,11 +8,11 @@ from tests.estimators.tables import NAMES, expected, observed
 from undercount.coverage import result
 from undercount.errors import InputError
 from undercount.estimators.analysis import TOTAL, Row, analyse
-from undercount.estimators.candidates import every_model
+from undercount.estimators.linkage_error.sequential_matrix import sequential_matrix
 from undercount.estimators.rates import ErrorRates, TwoWayRates
 from undercount.estimators.registry import NAMES as ESTIMATORS
 from undercount.estimators.registry import estimate_all
-from undercount.estimators.sequential_matrix import sequential_matrix
+from undercount.estimators.selection.candidates import every_model
 from undercount.simulation.published.st_louis import REMATCH, STRATA, TABLE
 
 PAIR = TABLE.margin([0, 1])

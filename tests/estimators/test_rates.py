@@ -4,6 +4,7 @@ from pytest import approx
 
 from tests.estimators.tables import observed, populations
 from undercount.errors import InputError
+from undercount.estimators.linkage_error.sequential_matrix import sequential_matrix
 from undercount.estimators.rates import (
     ErrorRates,
     RematchTable,
@@ -13,7 +14,6 @@ from undercount.estimators.rates import (
     to_two_way,
 )
 from undercount.estimators.registry import estimate_all
-from undercount.estimators.sequential_matrix import sequential_matrix
 from undercount.simulation.published.chapter import ROAD_DEATHS
 from undercount.simulation.published.st_louis import REMATCH, TABLE
 

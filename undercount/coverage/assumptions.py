@@ -14,8 +14,8 @@ from undercount.coverage.replicates import uses_chapman
 from undercount.coverage.result import Finding
 from undercount.coverage.sequence import list_margin
 from undercount.coverage.tables import Tabulation
-from undercount.estimators.batch import fit_batch
 from undercount.estimators.estimate import Estimate
+from undercount.estimators.loglinear.batch import fit_batch
 
 _POOR_FIT = 0.001  # a p-value
 _FEW_CLUSTERS = 10

@@ -7,9 +7,9 @@ import numpy as np
 from undercount.coverage.replicates import carry, replicate, sources
 from undercount.coverage.tables import Tabulation
 from undercount.errors import InputError
-from undercount.estimators.centre import resampling_centre
-from undercount.estimators.model import Model, independence, parse_model
-from undercount.estimators.ranking import choose, rank_models
+from undercount.estimators.loglinear.model import Model, independence, parse_model
+from undercount.estimators.selection.centre import resampling_centre
+from undercount.estimators.selection.ranking import choose, rank_models
 from undercount.estimators.table import Bools, Floats
 from undercount.study.settings import Study
 

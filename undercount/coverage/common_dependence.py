@@ -12,8 +12,8 @@ import numpy as np
 
 from undercount.coverage.replicates import carry
 from undercount.coverage.tables import StratumTables
-from undercount.estimators.batch import fit_batch, fitted_counts
-from undercount.estimators.model import Model, products, terms_of_order
+from undercount.estimators.loglinear.batch import fit_batch, fitted_counts
+from undercount.estimators.loglinear.model import Model, products, terms_of_order
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from undercount.coverage.replicates import carry, uses_chapman
 from undercount.coverage.tables import AS_MATCH, AS_NO_MATCH, EXPECTED, StratumTables
-from undercount.estimators.chapman import chapman
+from undercount.estimators.dual.chapman import chapman
 from undercount.estimators.estimate import Estimate
-from undercount.estimators.linkage_free import linkage_free
-from undercount.estimators.loglinear import loglinear
-from undercount.estimators.model import Model
+from undercount.estimators.linkage_free.racinskij import linkage_free
+from undercount.estimators.loglinear.fit import loglinear
+from undercount.estimators.loglinear.model import Model
 from undercount.estimators.rates import ErrorRates
 from undercount.estimators.registry import estimate_all
 from undercount.estimators.table import CountTable, Floats

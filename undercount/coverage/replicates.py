@@ -7,9 +7,9 @@ import numpy as np
 
 from undercount.coverage.sequence import list_margin
 from undercount.coverage.tables import CAPTURE, ERRONEOUS, StratumTables
-from undercount.estimators.batch import fit_batch
-from undercount.estimators.chapman import chapman_unseen
-from undercount.estimators.model import Model
+from undercount.estimators.dual.chapman import chapman_unseen
+from undercount.estimators.loglinear.batch import fit_batch
+from undercount.estimators.loglinear.model import Model
 from undercount.estimators.table import Floats
 
 _LARGEST_MEAN = 1e15

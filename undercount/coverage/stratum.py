@@ -18,7 +18,7 @@ from undercount.coverage.replicates import (
 from undercount.coverage.strata import selects
 from undercount.coverage.tables import EXPECTED, StratumTables
 from undercount.estimators.estimate import Estimate
-from undercount.estimators.model import Model
+from undercount.estimators.loglinear.model import Model
 from undercount.estimators.table import Floats
 from undercount.study.settings import Study
 

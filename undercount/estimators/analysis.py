@@ -8,12 +8,15 @@ from operator import add
 import numpy as np
 
 from undercount.errors import InputError
-from undercount.estimators.auto import estimate_auto
 from undercount.estimators.estimate import Estimate, Status, no_estimate
-from undercount.estimators.linkage_free import linkage_free
-from undercount.estimators.loglinear import goodness_of_fit, why_none
-from undercount.estimators.model import Model, independence, parse_model
-from undercount.estimators.ranking import Ranking, Search, rank_models
+from undercount.estimators.linkage_error.sequential import (
+    add_variance,
+    corrected_table,
+    sequential_parts,
+)
+from undercount.estimators.linkage_free.racinskij import linkage_free
+from undercount.estimators.loglinear.fit import goodness_of_fit, why_none
+from undercount.estimators.loglinear.model import Model, independence, parse_model
 from undercount.estimators.rates import (
     ErrorRates,
     RematchTable,
@@ -22,11 +25,8 @@ from undercount.estimators.rates import (
     to_one_way,
 )
 from undercount.estimators.registry import applicable, estimate_all
-from undercount.estimators.sequential import (
-    add_variance,
-    corrected_table,
-    sequential_parts,
-)
+from undercount.estimators.selection.auto import estimate_auto
+from undercount.estimators.selection.ranking import Ranking, Search, rank_models
 from undercount.estimators.table import CountTable, Floats
 from undercount.estimators.total import add_up
 

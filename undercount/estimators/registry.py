@@ -8,22 +8,31 @@ from functools import partial
 import numpy as np
 
 from undercount.errors import InputError
-from undercount.estimators.chapman import chapman
-from undercount.estimators.conditional import by_likelihood
-from undercount.estimators.darroch import darroch
-from undercount.estimators.di_consiglio_tuoto import m1, m2
-from undercount.estimators.ding_fienberg import ding_fienberg, modified_ding_fienberg
-from undercount.estimators.ding_fienberg_models import model_1, model_2, model_3
+from undercount.estimators.dual.chapman import chapman
+from undercount.estimators.dual.petersen import petersen
 from undercount.estimators.estimate import Estimate
-from undercount.estimators.griffin import INTERACTIONS, Triple, griffin, triple_system
-from undercount.estimators.inversion import by_inversion
-from undercount.estimators.link_bayes import link_bayes
-from undercount.estimators.loglinear import loglinear
-from undercount.estimators.matching_error import Moments, biemer_moments, griffin_moments
-from undercount.estimators.model import Model, independence, partial_quasi_symmetry, quasi_symmetry
-from undercount.estimators.petersen import petersen
+from undercount.estimators.linkage_error.conditional import by_likelihood
+from undercount.estimators.linkage_error.di_consiglio_tuoto import m1, m2
+from undercount.estimators.linkage_error.ding_fienberg import ding_fienberg, modified_ding_fienberg
+from undercount.estimators.linkage_error.ding_fienberg_models import model_1, model_2, model_3
+from undercount.estimators.linkage_error.inversion import by_inversion
+from undercount.estimators.linkage_error.link_bayes import link_bayes
+from undercount.estimators.linkage_error.matching_error import (
+    Moments,
+    biemer_moments,
+    griffin_moments,
+)
+from undercount.estimators.linkage_error.sequential import sequential, sequential_inverted
+from undercount.estimators.loglinear.darroch import darroch
+from undercount.estimators.loglinear.fit import loglinear
+from undercount.estimators.loglinear.griffin import INTERACTIONS, Triple, griffin, triple_system
+from undercount.estimators.loglinear.model import (
+    Model,
+    independence,
+    partial_quasi_symmetry,
+    quasi_symmetry,
+)
 from undercount.estimators.rates import ErrorRates, TwoWayRates, check_steps, to_two_way
-from undercount.estimators.sequential import sequential, sequential_inverted
 from undercount.estimators.table import MAX_LISTS, CountTable, Floats
 
 

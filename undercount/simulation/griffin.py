@@ -10,8 +10,12 @@ import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.estimators.griffin import INTERACTIONS
-from undercount.estimators.matching_error import Moments, biemer_moments, griffin_moments
+from undercount.estimators.linkage_error.matching_error import (
+    Moments,
+    biemer_moments,
+    griffin_moments,
+)
+from undercount.estimators.loglinear.griffin import INTERACTIONS
 from undercount.estimators.rates import ErrorRates
 from undercount.estimators.table import Floats
 

@@ -11,7 +11,11 @@ import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.estimators.linkage_free import draw_patterns, estimate_each, estimate_sizes
+from undercount.estimators.linkage_free.racinskij import (
+    draw_patterns,
+    estimate_each,
+    estimate_sizes,
+)
 from undercount.estimators.table import Floats, Ints
 
 

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
-from undercount.estimators.model import parse_model
+from undercount.estimators.loglinear.model import parse_model
 from undercount.readers.limits import MAX_FIELDS, MAX_LISTS
 from undercount.readers.words import counted, fold, listing, suggestion
 

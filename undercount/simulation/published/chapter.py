@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from undercount.estimators.ding_fienberg import ding_fienberg, modified_ding_fienberg
-from undercount.estimators.link_bayes import link_bayes
-from undercount.estimators.petersen import petersen
+from undercount.estimators.dual.petersen import petersen
+from undercount.estimators.linkage_error.ding_fienberg import ding_fienberg, modified_ding_fienberg
+from undercount.estimators.linkage_error.link_bayes import link_bayes
 from undercount.estimators.rates import ErrorRates, TwoWayRates
 from undercount.estimators.table import CountTable
 from undercount.simulation.published.comparison import Comparison, Example

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from undercount.estimators.conditional import by_likelihood
-from undercount.estimators.di_consiglio_tuoto import m2
-from undercount.estimators.ding_fienberg_models import model_2
-from undercount.estimators.inversion import by_inversion
-from undercount.estimators.loglinear import loglinear
-from undercount.estimators.model import parse_model
+from undercount.estimators.linkage_error.conditional import by_likelihood
+from undercount.estimators.linkage_error.di_consiglio_tuoto import m2
+from undercount.estimators.linkage_error.ding_fienberg_models import model_2
+from undercount.estimators.linkage_error.inversion import by_inversion
+from undercount.estimators.loglinear.fit import loglinear
+from undercount.estimators.loglinear.model import parse_model
 from undercount.estimators.rates import TwoWayRates
 from undercount.simulation.published.comparison import Comparison, Example
 from undercount.simulation.published.st_louis import REMATCH, TABLE

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from undercount.estimators.conditional import fit_conditional, summarise
-from undercount.estimators.ding_fienberg_models import model_2
-from undercount.estimators.model import parse_model
-from undercount.estimators.petersen import petersen
+from undercount.estimators.dual.petersen import petersen
+from undercount.estimators.linkage_error.conditional import fit_conditional, summarise
+from undercount.estimators.linkage_error.ding_fienberg_models import model_2
+from undercount.estimators.loglinear.model import parse_model
 from undercount.estimators.table import CountTable
 from undercount.simulation.published.comparison import Comparison, Example
 from undercount.simulation.published.st_louis import REMATCH, STRATA, TABLE

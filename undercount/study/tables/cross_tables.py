@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.estimators.linkage_free import MAX_FIELDS
+from undercount.estimators.linkage_free.racinskij import MAX_FIELDS
 from undercount.estimators.rates import RematchTable, Verdicts
 from undercount.estimators.table import Floats
 from undercount.readers.files import open_table

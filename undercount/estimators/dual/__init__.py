@@ -1,0 +1,1 @@
+"""Dual-system estimates, for two lists."""

@@ -1,0 +1,1 @@
+"""The published corrections for linkage error."""
