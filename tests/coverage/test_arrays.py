@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from undercount.coverage.agreements import agreement_patterns
 from undercount.coverage.sequence import assemble, list_margin
+from undercount.coverage.tabulation.agreements import agreement_patterns
 
 
 @given(st.integers(0, 10**6), st.integers(1, 4))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.expectations.checks import faults
-from undercount.coverage.tabulate import tabulate
+from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.expectations.tables import check_tables
 
 

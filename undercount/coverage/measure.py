@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.coverage.choice import BATCHES, choose_in_replicates, choose_model
+from undercount.coverage.estimation.stratum import estimate_stratum
 from undercount.coverage.result import Coverage
-from undercount.coverage.stratum import estimate_stratum
 from undercount.coverage.summary import summarise
-from undercount.coverage.tabulate import tabulate
+from undercount.coverage.tabulation.tabulate import tabulate
+from undercount.coverage.variance.choice import BATCHES, choose_in_replicates, choose_model
 from undercount.linkage.result import Linkage
 from undercount.records import Records
 from undercount.rematch.result import Rematch

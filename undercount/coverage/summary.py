@@ -6,17 +6,17 @@ from dataclasses import asdict, replace
 import numpy as np
 import polars as pl
 
-from undercount.coverage import assumptions
 from undercount.coverage import result as schemas
-from undercount.coverage.choice import Choice
-from undercount.coverage.comparisons import LINKAGE_FREE, flagged
-from undercount.coverage.interval import Errors, add_errors, components, with_interval
-from undercount.coverage.replicates import uses_chapman
+from undercount.coverage.correction.sensitivity import ASSUMED_RATES, ODDS_RATIOS
+from undercount.coverage.diagnostics import assumptions
+from undercount.coverage.estimation.comparisons import LINKAGE_FREE, flagged
+from undercount.coverage.estimation.stratum import StratumEstimate, with_cautions
 from undercount.coverage.result import TOTAL, Coverage
-from undercount.coverage.sensitivity import ASSUMED_RATES, ODDS_RATIOS
-from undercount.coverage.strata import selects
-from undercount.coverage.stratum import StratumEstimate, with_cautions
+from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import CAPTURE, LINKAGE, MODEL_CHOICE, REMATCH, Tabulation
+from undercount.coverage.variance.choice import Choice
+from undercount.coverage.variance.interval import Errors, add_errors, components, with_interval
+from undercount.coverage.variance.replicates import uses_chapman
 from undercount.errors import InputError
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.total import add_up

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from undercount.coverage.choice import BATCHES
+from undercount.coverage.estimation.stratum import StratumEstimate
 from undercount.coverage.result import Coverage
-from undercount.coverage.strata import selects
-from undercount.coverage.stratum import StratumEstimate
+from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import Tabulation
+from undercount.coverage.variance.choice import BATCHES
 from undercount.errors import InputError
 from undercount.flows.run import Run
 from undercount.flows.sources import Sources

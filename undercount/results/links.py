@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from undercount.coverage.strata import entity_strata, stratify
+from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records

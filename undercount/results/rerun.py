@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from undercount.coverage.strata import selects
+from undercount.coverage.strata.stratify import selects
 from undercount.errors import InputError
 from undercount.readers.words import listing, suggestion
 from undercount.results.cache import code_version

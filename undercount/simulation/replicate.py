@@ -9,7 +9,7 @@ import polars as pl
 
 from undercount.coverage.measure import measure
 from undercount.coverage.result import TOTAL
-from undercount.coverage.strata import entity_strata, stratify
+from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.result import TOTAL
-from undercount.coverage.strata import entity_strata, stratify
+from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.readers.files import open_table
 from undercount.records import ERRONEOUS, ID, WEIGHT, Records

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.coverage import choice as choosing
 from undercount.coverage import summary
-from undercount.coverage import tabulate as tabulating
-from undercount.coverage.choice import Choice
+from undercount.coverage.estimation.stratum import StratumEstimate, estimate_stratum
 from undercount.coverage.result import Coverage
-from undercount.coverage.stratum import StratumEstimate, estimate_stratum
 from undercount.coverage.tables import Tabulation
+from undercount.coverage.tabulation import tabulate as tabulating
+from undercount.coverage.variance import choice as choosing
+from undercount.coverage.variance.choice import Choice
 from undercount.estimators.table import Floats
 from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch

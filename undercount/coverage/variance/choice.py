@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.coverage.replicates import carry, replicate, sources
 from undercount.coverage.tables import Tabulation
+from undercount.coverage.variance.replicates import carry, replicate, sources
 from undercount.errors import InputError
 from undercount.estimators.loglinear.model import Model, independence, parse_model
 from undercount.estimators.selection.centre import resampling_centre

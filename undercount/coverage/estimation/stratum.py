@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.coverage.choice import Choice, read_model
-from undercount.coverage.comparisons import comparisons, fit_table
-from undercount.coverage.interval import Errors, components, with_interval
-from undercount.coverage.replicates import (
+from undercount.coverage.estimation.comparisons import comparisons, fit_table
+from undercount.coverage.strata.stratify import selects
+from undercount.coverage.tables import EXPECTED, StratumTables
+from undercount.coverage.variance.choice import Choice, read_model
+from undercount.coverage.variance.interval import Errors, components, with_interval
+from undercount.coverage.variance.replicates import (
     carry,
     fit_unseen,
     populations,
@@ -15,8 +17,6 @@ from undercount.coverage.replicates import (
     sources,
     uses_chapman,
 )
-from undercount.coverage.strata import selects
-from undercount.coverage.tables import EXPECTED, StratumTables
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.loglinear.model import Model
 from undercount.estimators.table import Floats

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from undercount.coverage.shrinkage import shrink
+from undercount.coverage.extrapolation.shrinkage import shrink
 from undercount.coverage.totals import row_totals, totals
 from undercount.estimators.table import Bools, Floats, Ints
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.columns import by_person
-from undercount.coverage.strata import Strata
+from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats, Ints
 from undercount.records import HOUSEHOLD, Records

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from undercount.coverage.designs import Layout
-from undercount.coverage.extrapolate import Subjects, extrapolate, yes_or_no
+from undercount.coverage.correction.steps import Evidence
+from undercount.coverage.extrapolation.extrapolate import Subjects, extrapolate, yes_or_no
 from undercount.coverage.result import ERROR_RATES, TOTAL
-from undercount.coverage.steps import Evidence
-from undercount.coverage.strata import Strata
+from undercount.coverage.strata.stratify import Strata
+from undercount.coverage.survey.designs import Layout
 from undercount.estimators.table import NEGLIGIBLE, Floats
 
 MISSED, FALSE = "missed_link", "false_link"

@@ -7,10 +7,10 @@ import polars as pl
 from scipy import special
 
 from undercount.coverage.columns import by_person
-from undercount.coverage.designs import OUTSIDE, Layout
-from undercount.coverage.extrapolate import Subjects, extrapolate, yes_or_no
+from undercount.coverage.extrapolation.extrapolate import Subjects, extrapolate, yes_or_no
 from undercount.coverage.result import Finding
-from undercount.coverage.strata import Strata
+from undercount.coverage.strata.stratify import Strata
+from undercount.coverage.survey.designs import OUTSIDE, Layout
 from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Floats

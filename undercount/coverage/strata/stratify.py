@@ -11,7 +11,7 @@ import polars as pl
 
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import TOTAL, Finding
-from undercount.coverage.stratum_values import UNKNOWN, entity_values
+from undercount.coverage.strata.values import UNKNOWN, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Ints
 from undercount.linkage.result import Linkage

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from undercount.coverage import inventory, linkage_findings
-from undercount.coverage.agreements import count_agreements
-from undercount.coverage.designs import Layout, lay_out, whole_lists
-from undercount.coverage.erroneous import count_erroneous
-from undercount.coverage.error_rates import error_rates, rates_by_stratum
-from undercount.coverage.households import design_effects
-from undercount.coverage.planning import plan_sizes
+from undercount.coverage.correction import findings as linkage_findings
+from undercount.coverage.correction.error_rates import error_rates, rates_by_stratum
+from undercount.coverage.correction.planning import plan_sizes
+from undercount.coverage.correction.steps import best_joins, gather
 from undercount.coverage.sequence import assemble
-from undercount.coverage.steps import best_joins, gather
-from undercount.coverage.strata import stratify
+from undercount.coverage.strata import inventory
+from undercount.coverage.strata.stratify import stratify
+from undercount.coverage.survey.designs import Layout, lay_out, whole_lists
+from undercount.coverage.survey.erroneous import count_erroneous
+from undercount.coverage.survey.households import design_effects
 from undercount.coverage.tables import StratumTables, Tabulation
+from undercount.coverage.tabulation.agreements import count_agreements
+from undercount.coverage.tabulation.variants import make_variants
 from undercount.coverage.totals import totals
-from undercount.coverage.variants import make_variants
 from undercount.linkage.result import Linkage
 from undercount.records import Records
 from undercount.rematch.people import index_people

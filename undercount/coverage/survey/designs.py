@@ -12,11 +12,11 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from undercount.coverage.clusters import Clusters, read_clusters
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
 from undercount.coverage.sequence import assemble, non_negative
-from undercount.coverage.strata import LEAST_OVERLAP, Strata, survey_position
+from undercount.coverage.strata.stratify import LEAST_OVERLAP, Strata, survey_position
+from undercount.coverage.survey.clusters import Clusters, read_clusters
 from undercount.coverage.tables import Design
 from undercount.coverage.totals import totals
 from undercount.errors import InputError

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from undercount.coverage.choice import Choice
-from undercount.coverage.common_dependence import common_dependences
-from undercount.coverage.comparisons import LINKAGE_FREE, is_far
-from undercount.coverage.interval import Errors
-from undercount.coverage.replicates import uses_chapman
+from undercount.coverage.diagnostics.common_dependence import common_dependences
+from undercount.coverage.estimation.comparisons import LINKAGE_FREE, is_far
 from undercount.coverage.result import Finding
 from undercount.coverage.sequence import list_margin
 from undercount.coverage.tables import Tabulation
+from undercount.coverage.variance.choice import Choice
+from undercount.coverage.variance.interval import Errors
+from undercount.coverage.variance.replicates import uses_chapman
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.loglinear.batch import fit_batch
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from undercount.coverage.designs import OUTSIDE, Layout
-from undercount.coverage.erroneous import Erroneous
-from undercount.coverage.sensitivity import under_assumed_rates
+from undercount.coverage.correction.sensitivity import under_assumed_rates
+from undercount.coverage.correction.steps import Evidence, Matches, count_matches, joins_of
 from undercount.coverage.sequence import list_margin
-from undercount.coverage.steps import Evidence, Matches, count_matches, joins_of
+from undercount.coverage.survey.designs import OUTSIDE, Layout
+from undercount.coverage.survey.erroneous import Erroneous
 from undercount.coverage.tables import ERRONEOUS, LINKAGE, REMATCH, SAMPLE_DESIGN
 from undercount.coverage.totals import row_totals, totals
 from undercount.estimators.table import Floats, Ints

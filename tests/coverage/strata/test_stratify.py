@@ -4,7 +4,7 @@ import polars as pl
 from pytest import approx
 
 from tests.coverage.made import cells, row, world
-from undercount.coverage.strata import selects, stratify
+from undercount.coverage.strata.stratify import selects, stratify
 from undercount.study.settings import DerivedValue, StrataSettings
 
 TABLE = {"11": 80, "10": 20, "01": 10}

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from undercount.coverage.correction.steps import Evidence
 from undercount.coverage.result import Finding
-from undercount.coverage.steps import Evidence
 
 _MANY_UNRESOLVED = 0.05
 _MANY_CONTESTED = 0.01

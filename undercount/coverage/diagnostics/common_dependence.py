@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.coverage.replicates import carry
 from undercount.coverage.tables import StratumTables
+from undercount.coverage.variance.replicates import carry
 from undercount.estimators.loglinear.batch import fit_batch, fitted_counts
 from undercount.estimators.loglinear.model import Model, products, terms_of_order
 

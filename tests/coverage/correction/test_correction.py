@@ -5,7 +5,7 @@ import polars as pl
 from pytest import approx
 
 from tests.coverage.made import cells, row, with_pairs, world
-from undercount.coverage.tabulate import tabulate
+from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.simulation.perfect import perfect_linkage
 from undercount.study.settings import StrataSettings
 

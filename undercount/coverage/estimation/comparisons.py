@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from undercount.coverage.replicates import carry, uses_chapman
 from undercount.coverage.tables import AS_MATCH, AS_NO_MATCH, EXPECTED, StratumTables
+from undercount.coverage.variance.replicates import carry, uses_chapman
 from undercount.estimators.dual.chapman import chapman
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.linkage_free.racinskij import linkage_free

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.columns import by_person
-from undercount.coverage.designs import Layout
+from undercount.coverage.survey.designs import Layout
 from undercount.coverage.tables import Agreements
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Bools, Floats, Ints

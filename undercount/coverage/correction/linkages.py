@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import polars as pl
 
-from undercount.coverage.extrapolate import Subjects
+from undercount.coverage.extrapolation.extrapolate import Subjects
 from undercount.estimators.table import Floats, Ints
 
 _SETTLED = 1e-5

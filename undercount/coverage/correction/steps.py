@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from undercount.coverage.designs import Layout
-from undercount.coverage.extrapolate import Subjects, extrapolate
-from undercount.coverage.linkages import draw_linkages
-from undercount.coverage.moves import Columns
-from undercount.coverage.outcomes import UNCHECKED, Outcomes, read_outcomes
+from undercount.coverage.correction.linkages import draw_linkages
+from undercount.coverage.correction.moves import Columns
+from undercount.coverage.correction.outcomes import UNCHECKED, Outcomes, read_outcomes
+from undercount.coverage.extrapolation.extrapolate import Subjects, extrapolate
+from undercount.coverage.survey.designs import Layout
 from undercount.coverage.tables import AS_MATCH, AS_NO_MATCH, EXPECTED, LINKAGE, REMATCH
 from undercount.coverage.totals import row_totals
 from undercount.estimators.table import Bools, Floats, Ints

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.coverage.steps import Matches
+from undercount.coverage.correction.steps import Matches
 from undercount.estimators.table import Floats
 
 MISSED_LINK_RATES = (0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1)

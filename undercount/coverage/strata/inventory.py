@@ -7,7 +7,7 @@ import polars as pl
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import LISTS
 from undercount.coverage.sequence import list_margin
-from undercount.coverage.strata import Strata
+from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.tables import MARGINS
 from undercount.estimators.table import Floats
 from undercount.records import AREA, Records

@@ -1,0 +1,1 @@
+"""From one stratum's tables to its estimates."""

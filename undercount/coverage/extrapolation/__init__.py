@@ -1,0 +1,1 @@
+"""From the cases that were checked to everyone."""

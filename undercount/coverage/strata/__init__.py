@@ -1,0 +1,1 @@
+"""Post-strata: each entity's stratum, given after linkage."""

@@ -1,0 +1,1 @@
+"""Replicates, and the interval that they give."""
