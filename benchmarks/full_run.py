@@ -25,9 +25,9 @@ import psutil
 from undercount.flows.runtime import prefect_server
 from undercount.readers.files import read_table, write_csv
 from undercount.simulation.clerk import answer
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import Scenario
 
 CAPTURE, DUPLICATES = 0.8, 0.01
 STRATUM = "sex=F,age=20-39"

@@ -15,9 +15,9 @@ import polars as pl
 from undercount.cli import terminal
 from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, WEIGHT
 from undercount.simulation import di_consiglio_tuoto
-from undercount.simulation.population import generate
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import AreaSample, Group, ListPlan, Scenario
 from undercount.simulation.replicate import run_replicates
-from undercount.simulation.scenario import AreaSample, Group, ListPlan, Scenario
 from undercount.simulation.summary import main_rows, summarise_estimates, summarise_links
 from undercount.simulation.thinning import plan_thinning, read_truth
 from undercount.study.lists.ingest import read_lists

@@ -21,9 +21,9 @@ import numpy as np
 import polars as pl
 import psutil
 
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import ListPlan, Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import ListPlan, Scenario
 
 HERE = Path(__file__).resolve().parent
 PARTS = ("accuracy", "100k", "1m", "skew")

@@ -8,9 +8,9 @@ from pytest import approx
 
 import undercount
 from undercount.simulation.clerk import answer
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import ListPlan, Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import ListPlan, Scenario
 
 FIELDS = {"forename": "name", "surname": "name", "born": "date", "address": "text"}
 NAMES = ("census", "survey")

@@ -7,9 +7,9 @@ import xlsxwriter
 from tests.command_line import undercount
 from undercount.coverage.measure import measure
 from undercount.linkage.link import link_lists
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import AreaSample, ListPlan, Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import AreaSample, ListPlan, Scenario
 from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 

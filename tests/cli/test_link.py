@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 from tests.command_line import undercount
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import Scenario
 
 SCENARIO = Scenario(
     size=1500,

@@ -5,9 +5,15 @@ import polars as pl
 import pytest
 
 from tests.command_line import undercount
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import AreaSample, Group, ListPlan, Scenario, load_scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import (
+    AreaSample,
+    Group,
+    ListPlan,
+    Scenario,
+    load_scenario,
+)
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text(encoding="utf-8")
 SMALL = """

@@ -9,9 +9,9 @@ import polars as pl
 
 from undercount.readers.files import read_table, write_csv
 from undercount.simulation.clerk import answer
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import Scenario
 
 MARK = "Qzxmarkedwyk"  # a surname in every list, which must never be seen outside confidential/
 SIZE = 1200

@@ -6,8 +6,8 @@ import polars as pl
 
 from undercount.linkage.link import link_lists
 from undercount.records import ID, Records
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import ListPlan, Scenario
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import ListPlan, Scenario
 from undercount.study.settings import LinkageSettings
 
 NAMES_AND_BIRTH = ("forename", "surname", "born")

@@ -12,8 +12,8 @@ from undercount.rematch.review.ledger import Ledger
 from undercount.rematch.sample import draw_sample
 from undercount.rematch.sheet import make_sheet
 from undercount.simulation.clerk import answer
-from undercount.simulation.population import Population, generate
-from undercount.simulation.scenario import Scenario
+from undercount.simulation.generator.population import Population, generate
+from undercount.simulation.generator.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import pytest
 
 from tests.report import made
 from undercount.coverage.result import MODELS
+from undercount.disclosure.control import control
+from undercount.disclosure.results import gather
 from undercount.report.answer import answer
 from undercount.report.compose import compose
-from undercount.report.disclosure import control
 from undercount.report.page import render_page
-from undercount.report.results import gather
 
 MARKUP = '</text></svg><img src="x"><b>&amp;{{7*7}}'
 

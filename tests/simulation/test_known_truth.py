@@ -6,9 +6,9 @@ import pytest
 from undercount.errors import InputError
 from undercount.records import ID, Records
 from undercount.simulation.clerk import answer
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import Scenario
 from undercount.simulation.perfect import perfect_linkage
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import Scenario
 from undercount.simulation.thinning import plan_thinning, read_truth
 
 ROWS = [

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from undercount.simulation import di_consiglio_tuoto
-from undercount.simulation.population import generate
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import Scenario
 from undercount.simulation.replicate import run_replicate
-from undercount.simulation.scenario import Scenario
 from undercount.simulation.summary import summarise_estimates
 
 NOISY_STRATUM = Scenario(

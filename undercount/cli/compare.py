@@ -25,7 +25,7 @@ def command(
     ] = None,
 ) -> None:
     """Show what changed between two results, and what caused it."""
-    from undercount.report.withholding import WITHHELD
+    from undercount.disclosure.suppression import WITHHELD
     from undercount.results.changes import causes, estimate_changes
     from undercount.results.folder import ResultsFolder
     from undercount.results.manifest import read_manifest

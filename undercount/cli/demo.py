@@ -68,9 +68,9 @@ def command(
         from undercount.flows.coverage import full_run
         from undercount.readers.files import read_table, write_csv
         from undercount.simulation.clerk import answer
-        from undercount.simulation.export import write_population
-        from undercount.simulation.population import generate
-        from undercount.simulation.scenario import Scenario
+        from undercount.simulation.generator.export import write_population
+        from undercount.simulation.generator.population import generate
+        from undercount.simulation.generator.scenario import Scenario
 
         tell("Making up a population, and lists of it")
         scenario = Scenario.model_validate(_CENSUS_AND_SURVEY if survey else _THREE_LISTS)

@@ -51,7 +51,7 @@ def command(
 
 
 def show_outcome(outcome: "Outcome") -> None:
-    from undercount.report.withholding import WITHHELD
+    from undercount.disclosure.suppression import WITHHELD
 
     say_doubts(outcome)
     headlines = outcome.coverage.estimates.filter("headline").to_dicts()

@@ -95,8 +95,8 @@ def _on_scenario(name: str) -> Callable[[Effort], Experiment]:
     from undercount.readers.words import suggestion
     from undercount.simulation import di_consiglio_tuoto
     from undercount.simulation.experiments import run_whole_method
-    from undercount.simulation.population import generate
-    from undercount.simulation.scenario import load_scenario
+    from undercount.simulation.generator.population import generate
+    from undercount.simulation.generator.scenario import load_scenario
 
     lists: list[str] = []
     if name == DI_CONSIGLIO_TUOTO:

@@ -12,10 +12,10 @@ from prefect.runtime import flow_run
 
 from undercount.checks import Check
 from undercount.coverage.result import Coverage
+from undercount.disclosure.suppression import WITHHELD
 from undercount.errors import InputError
 from undercount.flows.run import Run
 from undercount.flows.runtime import progress_log
-from undercount.report.withholding import WITHHELD
 from undercount.results.cache import LIBRARIES, Stored, code_version
 from undercount.results.changes import Change, estimate_changes
 from undercount.results.folder import SAMPLE, STAGES

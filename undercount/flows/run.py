@@ -12,10 +12,10 @@ from prefect import get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from undercount.checks import Check
+from undercount.disclosure.control import control_checks
 from undercount.errors import GateError
 from undercount.expectations.gate import enforce
 from undercount.flows.runtime import progress_log
-from undercount.report.disclosure import control_checks
 from undercount.results.cache import Stored
 from undercount.results.folder import ResultsFolder, default_folder
 from undercount.results.manifest import Timing

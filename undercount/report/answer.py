@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from undercount.report import disclosure
+from undercount.disclosure import control as disclosure
+from undercount.disclosure.results import IS_TOTAL, Results
+from undercount.disclosure.suppression import WITHHELD
 from undercount.report.content import Answer, Notice
 from undercount.report.formats import WHOLE, interval, plural, sentence
 from undercount.report.rates import rate_format, with_rate_limits
-from undercount.report.results import IS_TOTAL, Results
 from undercount.report.sections.glossary import BOUNDS
-from undercount.report.withholding import WITHHELD
 from undercount.study.settings import Study
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from undercount.disclosure.results import Results
 from undercount.report.answer import answer
 from undercount.report.content import Report
-from undercount.report.results import Results
 from undercount.report.sections import assurance, comparison, linkage, population, uncertainty
 from undercount.study.settings import Study
 

@@ -7,12 +7,12 @@ import polars as pl
 
 from undercount.checks import Check
 from undercount.coverage.result import Coverage
+from undercount.disclosure.control import control
+from undercount.disclosure.results import gather
 from undercount.linkage.result import Diagnostics
 from undercount.readers.files import write_csv
 from undercount.report.compose import compose
-from undercount.report.disclosure import control
 from undercount.report.page import render_page
-from undercount.report.results import gather
 from undercount.report.workbook import render_workbook
 from undercount.study.settings import Study
 

@@ -4,8 +4,8 @@ import math
 
 import polars as pl
 
+from undercount.disclosure.results import Results
 from undercount.report.formats import FINE_PERCENT, PERCENT, Format
-from undercount.report.results import Results
 
 
 def with_rate_limits(estimates: pl.DataFrame) -> pl.DataFrame:

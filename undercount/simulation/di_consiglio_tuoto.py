@@ -9,8 +9,8 @@ from undercount.coverage.result import TOTAL
 from undercount.estimators.rates import ErrorRates
 from undercount.estimators.registry import estimate_all
 from undercount.estimators.table import CountTable, Floats
+from undercount.simulation.generator.scenario import ListPlan, Scenario
 from undercount.simulation.replicate import PERFECT, Replicates
-from undercount.simulation.scenario import ListPlan, Scenario
 from undercount.simulation.summary import summarise_estimates
 
 CAPTURE = (0.65, 0.53, 0.57)

@@ -15,9 +15,9 @@ from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch
 from undercount.rematch.sample import draw_sample, questions
 from undercount.simulation.clerk import answer
+from undercount.simulation.generator.population import Population
 from undercount.simulation.parallel import run_jobs
 from undercount.simulation.perfect import perfect_linkage
-from undercount.simulation.population import Population
 
 PERFECT = "perfect_linkage"
 

@@ -16,8 +16,8 @@ from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.readers.files import open_table
 from undercount.records import ERRONEOUS, ID, WEIGHT, Records
+from undercount.simulation.generator.population import Population
 from undercount.simulation.perfect import perfect_linkage
-from undercount.simulation.population import Population
 from undercount.study.settings import DisclosureSettings, Study
 
 _COLUMNS = ("list", "record_id", "entity")

@@ -7,10 +7,10 @@ from dataclasses import asdict
 import polars as pl
 
 from undercount.coverage.result import Assumption
-from undercount.report import disclosure
+from undercount.disclosure import control as disclosure
+from undercount.disclosure.results import Results
 from undercount.report.content import Block, Column, Section, Table
 from undercount.report.formats import WHOLE, plural, sentence
-from undercount.report.results import Results
 from undercount.study.settings import Study
 
 _ASSUMPTIONS: dict[Assumption, str] = {

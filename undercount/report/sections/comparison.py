@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from undercount.disclosure.results import IS_TOTAL, Results, total_first
 from undercount.report import charts
 from undercount.report.content import DETAIL_ROWS, Block, Column, Section, Table
 from undercount.report.formats import CHANGE, DECIMAL, FINE_PERCENT, WHOLE, YES_NO
-from undercount.report.results import IS_TOTAL, Results, total_first
 from undercount.report.sections.glossary import CROSS_CHECK, NAIVE, described, explain
 
 _COLUMNS = (

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from undercount.disclosure.results import IS_TOTAL, Results
 from undercount.linkage.result import Diagnostics
 from undercount.report import charts
 from undercount.report.content import DETAIL_ROWS, Block, Column, Figure, Section, Table
 from undercount.report.formats import DECIMAL, PERCENT, PROBABILITY, RATE, SIGNED, WHOLE, YES_NO
-from undercount.report.results import IS_TOTAL, Results
 
 
 def quality(results: Results) -> Section:

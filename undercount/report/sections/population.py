@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from undercount.disclosure.results import IS_TOTAL, Results, total_first
+from undercount.disclosure.suppression import WITHHELD
 from undercount.report import charts
 from undercount.report.content import DETAIL_ROWS, Block, Column, Section, Table
 from undercount.report.formats import DECIMAL, PERCENT, WHOLE, plural
 from undercount.report.rates import rate_format, with_rate_limits
-from undercount.report.results import IS_TOTAL, Results, total_first
-from undercount.report.withholding import WITHHELD
 from undercount.study.settings import Study
 
 _WORST_STRATA = 10

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from undercount.disclosure.results import IS_TOTAL, Results
 from undercount.report import charts
 from undercount.report.content import Block, Column, Figure, Section, Table
 from undercount.report.formats import CHANGE, DECIMAL, FINE_PERCENT, PERCENT, PROBABILITY, WHOLE
-from undercount.report.results import IS_TOTAL, Results
 
 _SOURCES = {
     "capture": "chance in who happened to be listed",

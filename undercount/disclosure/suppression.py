@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from undercount.coverage.result import TOTAL, Coverage
-from undercount.report.results import Results
+from undercount.disclosure.results import Results
 
 WITHHELD = "Withheld for confidentiality."
 _CONCERNS = "The details concern a withheld stratum."

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from undercount.records import ID
-from undercount.simulation.population import Population
+from undercount.simulation.generator.population import Population
 from undercount.study.settings import Study
 
 

@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from undercount.estimators.table import Floats
-from undercount.simulation.names import FEMALE, MALE, NICKNAMES, STREET_KINDS, SURNAMES, Texts
+from undercount.simulation.generator.names import (
+    FEMALE,
+    MALE,
+    NICKNAMES,
+    STREET_KINDS,
+    SURNAMES,
+    Texts,
+)
 
 # An edit takes a value and a random whole number, which decides the details.
 Edit = Callable[[str, int], str | None]

@@ -4,9 +4,9 @@ from scipy import stats
 
 from undercount.errors import InputError
 from undercount.records import ID
-from undercount.simulation.export import write_population
-from undercount.simulation.population import generate
-from undercount.simulation.scenario import Scenario
+from undercount.simulation.generator.export import write_population
+from undercount.simulation.generator.population import generate
+from undercount.simulation.generator.scenario import Scenario
 from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 

@@ -6,7 +6,14 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from undercount.simulation.names import FEMALE, MALE, STREET_KINDS, STREETS, SURNAMES, Texts
+from undercount.simulation.generator.names import (
+    FEMALE,
+    MALE,
+    STREET_KINDS,
+    STREETS,
+    SURNAMES,
+    Texts,
+)
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]

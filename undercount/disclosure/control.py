@@ -7,9 +7,9 @@ from dataclasses import replace
 import polars as pl
 
 from undercount.checks import Check
-from undercount.report.results import Results
-from undercount.report.rounding import round_counts
-from undercount.report.withholding import withhold
+from undercount.disclosure.results import Results
+from undercount.disclosure.rounding import round_counts
+from undercount.disclosure.suppression import withhold
 from undercount.study.settings import DisclosureSettings, Study
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from tests.report import made
 from undercount.checks import Check
 from undercount.coverage.result import Finding
-from undercount.report.disclosure import control, control_checks
-from undercount.report.results import gather
-from undercount.report.withholding import WITHHELD
+from undercount.disclosure.control import control, control_checks
+from undercount.disclosure.results import gather
+from undercount.disclosure.suppression import WITHHELD
 
 ODD = {"sex=F": (723, 281, 187), "sex=M": (402, 199, 103)}
 

@@ -11,9 +11,9 @@ from undercount.coverage.result import TOTAL
 from undercount.errors import InputError
 from undercount.estimators.table import Floats
 from undercount.records import FieldKind, Records
-from undercount.simulation.names import Texts
-from undercount.simulation.noise import MOVING_RATE, add_noise
-from undercount.simulation.people import (
+from undercount.simulation.generator.names import Texts
+from undercount.simulation.generator.noise import MOVING_RATE, add_noise
+from undercount.simulation.generator.people import (
     REGIONS,
     Flags,
     Homes,
@@ -25,7 +25,7 @@ from undercount.simulation.people import (
     draw_outsiders,
     draw_people,
 )
-from undercount.simulation.scenario import OTHERS, AreaSample, ListPlan, Scenario
+from undercount.simulation.generator.scenario import OTHERS, AreaSample, ListPlan, Scenario
 from undercount.study.settings import (
     EstimationSettings,
     ListSettings,

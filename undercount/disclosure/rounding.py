@@ -10,8 +10,8 @@ from dataclasses import replace
 import polars as pl
 
 from undercount.coverage.result import Coverage
+from undercount.disclosure.results import Results
 from undercount.linkage.result import Diagnostics
-from undercount.report.results import Results
 
 
 def round_counts(results: Results, base: int) -> Results:

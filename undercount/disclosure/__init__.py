@@ -1,0 +1,1 @@
+"""Disclosure control, through which everything published passes."""
