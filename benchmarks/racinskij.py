@@ -9,7 +9,14 @@ import argparse
 
 import numpy as np
 
-from undercount.simulation.racinskij import M4, SCENARIOS, U4, Scenario, run_scenario, simulate
+from undercount.simulation.racinskij import (
+    M4,
+    SCENARIOS,
+    U4,
+    RacinskijScenario,
+    run_scenario,
+    simulate,
+)
 
 PUBLISHED_REPLICATES = 100_000
 # The paper's Table 2: the mean bootstrap standard error and the coverage, in percent.
@@ -24,8 +31,8 @@ TABLE_2 = {
     33: (3.19, 94.9),
     37: (13.94, 95.8),
     45: (5.41, 96.5),
-    Scenario(1000, (0.7, 0.9), M4, U4[1]): (7.86, 98.6),
-    Scenario(150, (0.7, 0.9), M4, U4[1]): (9.82, 98.4),
+    RacinskijScenario(1000, (0.7, 0.9), M4, U4[1]): (7.86, 98.6),
+    RacinskijScenario(150, (0.7, 0.9), M4, U4[1]): (9.82, 98.4),
 }
 
 
@@ -78,7 +85,7 @@ def main():
 
     heading("#", "N", "se", "Bootstrap se", "Paper's", "Coverage", "Paper's")
     for key, published in TABLE_2.items():
-        if isinstance(key, Scenario):
+        if isinstance(key, RacinskijScenario):
             rng = np.random.default_rng([options.seed, key.size])
             row = simulate(key, options.replicates, rng, options.draws).row(0, named=True)
         else:

@@ -4,13 +4,13 @@ from pytest import approx
 from scipy.special import expit
 
 from undercount.simulation import griffin
-from undercount.simulation.griffin import LOGITS, Scenario, cell_chances, run_scenario
+from undercount.simulation.griffin import LOGITS, GriffinScenario, cell_chances, run_scenario
 
 
 @pytest.mark.parametrize("odds", [(1.5, 1.2), (0.75, 1.0)])
 def test_every_person_has_the_odds_ratios_and_margins_asked_for(odds):
     catchability = np.linspace(-3, 3, 7)
-    cells = cell_chances(Scenario(*odds), catchability).T
+    cells = cell_chances(GriffinScenario(*odds), catchability).T
     register, *margins = expit(LOGITS[:, :1] + LOGITS[:, 1:] * catchability)
     assert cells.sum(axis=0) == approx(1)
     assert cells[4:].sum(axis=0) == approx(register)

@@ -2,13 +2,15 @@ import pytest
 from pytest import approx
 
 from undercount.errors import InputError
-from undercount.simulation.racinskij import PUBLISHED_SE, SCENARIOS, Scenario, run_scenario
+from undercount.simulation.racinskij import PUBLISHED_SE, SCENARIOS, RacinskijScenario, run_scenario
 
 
 def test_the_scenarios_are_numbered_as_in_the_papers_appendix():
     assert len(set(SCENARIOS)) == len(PUBLISHED_SE) == 60
-    assert SCENARIOS[39] == Scenario(150, (0.5, 0.5), (0.7, 0.8, 0.9, 0.95), (0.2, 0.1, 0.05, 0.01))
-    assert SCENARIOS[58] == Scenario(1000, (0.7, 0.7), (0.9,) * 4, (0.005,) * 4)
+    assert SCENARIOS[39] == RacinskijScenario(
+        150, (0.5, 0.5), (0.7, 0.8, 0.9, 0.95), (0.2, 0.1, 0.05, 0.01)
+    )
+    assert SCENARIOS[58] == RacinskijScenario(1000, (0.7, 0.7), (0.9,) * 4, (0.005,) * 4)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from undercount.simulation.di_consiglio_tuoto import sensitivity
-from undercount.simulation.replicate import PERFECT, Replicates
+from undercount.simulation.replicate import PERFECT, Trials
 from undercount.simulation.summary import summarise_estimates
 
 COLUMNS = ["replicate", "stratum", "estimator", "headline", "estimate", "lower", "upper", "truth"]
@@ -57,7 +57,7 @@ def test_the_true_rates_undo_linkage_error_and_the_mean_rates_do_not():
             "true": [0.0, 30, 20, 20] * 2,
         }
     )
-    done = Replicates(estimates(**{PERFECT: [(100, None, None)] * 2}), links, counts)
+    done = Trials(estimates(**{PERFECT: [(100, None, None)] * 2}), links, counts)
     errors = dict(sensitivity(done, ["a", "b"])["estimator", "error"].rows())
     assert errors["petersen"] == pytest.approx(0.25 / 2)
     assert errors[PERFECT] == errors["modified_ding_fienberg oo"] == pytest.approx(0)

@@ -15,7 +15,7 @@ from undercount.coverage.result import TOTAL, Coverage
 from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import CAPTURE, LINKAGE, MODEL_CHOICE, REMATCH, Tabulation
 from undercount.coverage.variance.choice import Choice
-from undercount.coverage.variance.interval import Errors, add_errors, components, with_interval
+from undercount.coverage.variance.interval import Deviations, add_errors, components, with_interval
 from undercount.coverage.variance.replicates import uses_chapman
 from undercount.errors import InputError
 from undercount.estimators.estimate import Estimate
@@ -69,7 +69,7 @@ def _estimated(rows: pl.DataFrame) -> set[str]:
 
 
 def _total_components(
-    tabulation: Tabulation, estimates: Sequence[StratumEstimate], errors: Errors
+    tabulation: Tabulation, estimates: Sequence[StratumEstimate], errors: Deviations
 ) -> dict[str, float]:
     """Strata's captures are drawn apart, but a household missed whole spans several of them."""
     parts = components(errors)
@@ -84,7 +84,7 @@ def _total_components(
 def _totals(
     tabulation: Tabulation,
     estimates: Sequence[StratumEstimate],
-    errors: Errors,
+    errors: Deviations,
     parts: dict[str, float],
 ) -> list[Estimate]:
     if len(estimates) == 1:

@@ -12,7 +12,7 @@ from undercount.errors import InputError
 from undercount.readers.formats.delimited import FORMULA, read_delimited
 from undercount.readers.formats.typed import STATISTICAL, read_parquet, read_statistical
 from undercount.readers.formats.workbooks import read_workbook
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.words import suggestion
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -33,7 +33,7 @@ def open_table(
     expect: Collection[str] = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
-) -> Table:
+) -> TextTable:
     """A table with its row numbers. Names in `expect` help to find its header and its sheet."""
     place, data = str(path), [read_bytes(path)]
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix

@@ -16,7 +16,7 @@ _PADDING = " \t\r\n\v\f\x00\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Trimmed Strings, null where blank, with what is needed to tell the user about a cell."""
 
     place: str
@@ -90,7 +90,7 @@ def from_grid(
     delimiter: str | None = None,
     notes: tuple[str, ...] = (),
     ascii_only: bool = False,
-) -> Table:
+) -> TextTable:
     """Name and trim the columns, and leave out the rows that are not part of the table.
 
     `columns` is emptied on the way, so that a large table is never held twice.
@@ -109,7 +109,7 @@ def from_grid(
     frame = pl.DataFrame(named)
     filled = frame.select(pl.sum_horizontal(pl.all().is_not_null().cast(pl.UInt16))).to_series()
     keep = filled > 0
-    table = Table(place, frame, rows, delimiter)
+    table = TextTable(place, frame, rows, delimiter)
     for skipped, what in (
         (_repeated_headers(frame), "the column names again"),
         (_footnotes(frame, filled, rows), "a note under the table"),
@@ -119,7 +119,7 @@ def from_grid(
             notes += (f"Left out {table.where(skipped)} of {place}, taken to be {what}.",)
     if not keep.all():
         frame, rows = frame.filter(keep), rows.filter(keep)
-    return Table(place, frame, rows, delimiter, notes)
+    return TextTable(place, frame, rows, delimiter, notes)
 
 
 def too_wide(place: str, columns: int) -> InputError:

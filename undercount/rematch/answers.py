@@ -9,7 +9,7 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.files import open_table
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.words import fold, listing
 from undercount.records import ID, Records
 from undercount.rematch.fingerprint import FINGERPRINT, is_same_list
@@ -43,7 +43,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Row:
+class VerdictRow:
     """`question` is None where the row does not say what it answers."""
 
     number: int  # as a spreadsheet shows it
@@ -52,11 +52,11 @@ class Row:
     fault: str | None = None
 
 
-def open_verdicts(path: Path) -> Table:
+def open_verdicts(path: Path) -> TextTable:
     return with_our_headers(open_table(path, expect=VERDICTS.names()))
 
 
-def with_our_headers(table: Table) -> Table:
+def with_our_headers(table: TextTable) -> TextTable:
     """Give our own columns their own spelling, however they were retyped."""
     found = {name: table.find(name) for name in (*VERDICTS, FINGERPRINT)}
     if lacking := [name for name in VERDICTS if found[name] is None]:
@@ -68,11 +68,11 @@ def with_our_headers(table: Table) -> Table:
 
 
 def read_rows(
-    table: Table,
+    table: TextTable,
     lists: Sequence[Records],
     asked: Iterable[Question],
     keys: Mapping[str, str],
-) -> list[Row]:
+) -> list[VerdictRow]:
     """Read a table that has our headers. `keys` are the fingerprints of the lists to check."""
     order = [one.name for one in lists]
     spelling = {fold(name): name for name in order} | {name: name for name in order}
@@ -113,7 +113,7 @@ def read_rows(
             answer, fault = _read_answer(verdict, match, other, matches[other])
         if own and other and fingerprint:
             fault = _changed(fingerprint, (own, other), keys) or fault
-        rows.append(Row(number, question, answer, fault if verdict or match else None))
+        rows.append(VerdictRow(number, question, answer, fault if verdict or match else None))
     return rows
 
 

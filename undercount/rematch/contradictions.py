@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
-from undercount.rematch.answers import Row
+from undercount.rematch.answers import VerdictRow
 
 _Record = tuple[str, str]  # list and id
 
 
-def contradictions(rows: Iterable[Row], unique: Collection[str]) -> list[tuple[str, list[int]]]:
+def contradictions(
+    rows: Iterable[VerdictRow], unique: Collection[str]
+) -> list[tuple[str, list[int]]]:
     """Each contradiction, with the numbers of the rows that make it up.
 
     Matches join records into people. A person cannot be in a list that a verdict denies, nor twice

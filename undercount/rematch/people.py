@@ -10,7 +10,7 @@ from undercount.linkage.result import Linkage
 
 
 @dataclass(frozen=True)
-class People:
+class PeopleIndex:
     records: tuple[pl.DataFrame, ...]  # for each list: record_id, person, entity
     entity: tuple[Ints, ...]  # for each list, by person
     pattern: Ints  # by entity: bit i is set where list i holds it
@@ -20,7 +20,7 @@ class People:
         return self.pattern & ((1 << step) - 1)
 
 
-def index_people(linkage: Linkage) -> People:
+def index_people(linkage: Linkage) -> PeopleIndex:
     records, entities = [], []
     for name in linkage.lists:
         rows = linkage.entities.filter(pl.col("list") == name).drop("list")
@@ -31,4 +31,4 @@ def index_people(linkage: Linkage) -> People:
     pattern = np.zeros(max(entity.max(initial=-1) for entity in entities) + 1, dtype=np.int64)
     for position, entity in enumerate(entities):
         pattern[entity] |= 1 << position
-    return People(tuple(records), tuple(entities), pattern)
+    return PeopleIndex(tuple(records), tuple(entities), pattern)

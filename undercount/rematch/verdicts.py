@@ -7,12 +7,12 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.formats.typed import from_frame
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.records import Records
 from undercount.rematch.answers import (
     Answer,
     Question,
-    Row,
+    VerdictRow,
     open_verdicts,
     read_rows,
     refuse,
@@ -43,7 +43,7 @@ def verdicts_from_frame(
 
 
 def _read(
-    table: Table, study: Study, lists: Sequence[Records], design: pl.DataFrame
+    table: TextTable, study: Study, lists: Sequence[Records], design: pl.DataFrame
 ) -> pl.DataFrame:
     blank = questions(design, tuple(one.name for one in lists))
     asked = [Question(*row) for row in blank.select(Question._fields).iter_rows()]
@@ -65,7 +65,7 @@ def records_asked(path: Path, lists: Sequence[Records]) -> pl.DataFrame:
     return pl.DataFrame(records, schema={"list": pl.String, "record_id": pl.String}, orient="row")
 
 
-def answers_by_question(rows: Iterable[Row]) -> dict[Question, Answer]:
+def answers_by_question(rows: Iterable[VerdictRow]) -> dict[Question, Answer]:
     """Where a question is answered twice, as in files pasted together, a decision beats a doubt."""
     answers: dict[Question, Answer] = {}
     for row in sorted(rows, key=lambda row: row.answer.verdict == "unresolved"):

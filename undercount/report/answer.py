@@ -7,27 +7,27 @@ import polars as pl
 from undercount.disclosure import control as disclosure
 from undercount.disclosure.results import IS_TOTAL, Results
 from undercount.disclosure.suppression import WITHHELD
-from undercount.report.content import Answer, Notice
+from undercount.report.content import Notice, Opening
 from undercount.report.formats import WHOLE, interval, plural, sentence
 from undercount.report.rates import rate_format, with_rate_limits
 from undercount.report.sections.glossary import BOUNDS
 from undercount.study.settings import Study
 
 
-def answer(results: Results, study: Study) -> Answer:
+def answer(results: Results, study: Study) -> Opening:
     total = results.total
     controls = disclosure.describe(study.disclosure)
     if total["note"] == WITHHELD:
-        return Answer("The estimate is withheld, because the lists hold too few people.", controls)
+        return Opening("The estimate is withheld, because the lists hold too few people.", controls)
     cautions = (*_linkage_notices(results), *_estimate_notices(results))
     if total["estimate"] is None:
         reason = Notice("No estimate.", sentence(total["note"] or ""))
-        return Answer(
+        return Opening(
             "These lists give no estimate of the population.",
             (*_standing(results), *controls),
             (reason, *cautions),
         )
-    return Answer(
+    return Opening(
         _headline(results),
         (_limits(results) + _bounds(results), _counted(results), *_standing(results), *controls),
         cautions,

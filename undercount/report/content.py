@@ -57,7 +57,7 @@ class Notice:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Opening:
     """The opening of a report: the result in a sentence, and what qualifies it."""
 
     sentence: str
@@ -78,5 +78,5 @@ class Section:
 @dataclass(frozen=True)
 class Report:
     title: str
-    answer: Answer
+    answer: Opening
     sections: tuple[Section, ...]

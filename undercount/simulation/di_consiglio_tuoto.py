@@ -10,7 +10,7 @@ from undercount.estimators.rates import ErrorRates
 from undercount.estimators.registry import estimate_all
 from undercount.estimators.table import CountTable, Floats
 from undercount.simulation.generator.scenario import ListPlan, Scenario
-from undercount.simulation.replicate import PERFECT, Replicates
+from undercount.simulation.replicate import PERFECT, Trials
 from undercount.simulation.summary import summarise_estimates
 
 CAPTURE = (0.65, 0.53, 0.57)
@@ -40,7 +40,7 @@ _ESTIMATORS = {
 _FOR_MORE_LISTS = ("loglinear", "ding_fienberg_1", "sequential")
 
 
-def sensitivity(replicates: Replicates, lists: Sequence[str]) -> pl.DataFrame:
+def sensitivity(replicates: Trials, lists: Sequence[str]) -> pl.DataFrame:
     """Summarise the corrections when they are given true rates, and rates that are wrong.
 
     As in the paper, they correct the table of decided links, without strata, under independence.

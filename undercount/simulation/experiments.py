@@ -10,7 +10,7 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.files import write_csv
-from undercount.report.content import Answer, Report, Section
+from undercount.report.content import Opening, Report, Section
 from undercount.report.page import render_page
 from undercount.simulation import di_consiglio_tuoto, griffin, racinskij, sections
 from undercount.simulation.parallel import run_jobs
@@ -46,7 +46,7 @@ def run_racinskij(effort: Effort, bootstrap_draws: int) -> Experiment:
         bootstrap_draws=bootstrap_draws,
     )
     rows = pl.concat(run_jobs(job, len(racinskij.SCENARIOS), effort.processes, effort.progress))
-    answer = Answer(
+    answer = Opening(
         "The linkage-free estimate in the scenarios of Račinskij and others (2019).",
         (effort.words,),
     )
@@ -57,7 +57,7 @@ def run_racinskij(effort: Effort, bootstrap_draws: int) -> Experiment:
 def run_griffin(effort: Effort) -> Experiment:
     job = partial(griffin.run_scenario, replicates=effort.replicates, seed=effort.seed)
     rows = pl.concat(run_jobs(job, len(griffin.SCENARIOS), effort.processes, effort.progress))
-    answer = Answer(
+    answer = Opening(
         "Dual- and triple-system estimates in the heterogeneous populations of Griffin (2013).",
         (effort.words,),
     )
@@ -80,7 +80,7 @@ def run_whole_method(
         tables["sensitivity.csv"] = di_consiglio_tuoto.sensitivity(done, sensitivity_of)
         parts.append(sections.sensitivity(tables["sensitivity.csv"]))
     details = (f"{effort.words} The rematch's verdicts are simulated, from the truth.",)
-    answer = Answer(sections.headline_sentence(summary), details)
+    answer = Opening(sections.headline_sentence(summary), details)
     return Experiment(tables, Report(f"Simulation: {title}", answer, tuple(parts)))
 
 

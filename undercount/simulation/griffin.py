@@ -26,7 +26,7 @@ LOGITS = np.array([(0.2, 0.5), (0.8, 0.5), (0.6, 0.5), (0.2, 0.5), (0.0, 0.5)])
 
 
 @dataclass(frozen=True)
-class Scenario:
+class GriffinScenario:
     """The odds ratios are of census and survey, among the people in the register and the rest."""
 
     odds_in_register: float
@@ -37,15 +37,15 @@ class Scenario:
 
 SCENARIOS = (
     # Tables 4 and 5
-    Scenario(1.5, 1.2),
-    Scenario(0.75, 0.85),
-    Scenario(0.75, 0.75),
-    Scenario(1.5, 1.5),
+    GriffinScenario(1.5, 1.2),
+    GriffinScenario(0.75, 0.85),
+    GriffinScenario(0.75, 0.75),
+    GriffinScenario(1.5, 1.5),
     # Table 6, with the odds ratios of its heading
-    Scenario(1.75, 1.25),
-    Scenario(1.75, 1.25, 0.05, 0.12),
-    Scenario(1.75, 1.25, 0.01, 0.03),
-    Scenario(1.75, 1.25, 0, 0),
+    GriffinScenario(1.75, 1.25),
+    GriffinScenario(1.75, 1.25, 0.05, 0.12),
+    GriffinScenario(1.75, 1.25, 0.01, 0.03),
+    GriffinScenario(1.75, 1.25, 0, 0),
 )
 
 
@@ -79,14 +79,14 @@ def run_scenario(number: int, replicates: int, seed: int) -> pl.DataFrame:
     )
 
 
-def draw_population(scenario: Scenario, rng: np.random.Generator) -> Floats:
+def draw_population(scenario: GriffinScenario, rng: np.random.Generator) -> Floats:
     """The true table of census, survey and register, with the unseen in cell 0."""
     chances = cell_chances(scenario, rng.standard_normal(SIZE))
     cells = (rng.random((SIZE, 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
     return np.bincount(cells, minlength=8).astype(np.float64)
 
 
-def cell_chances(scenario: Scenario, catchability: Floats) -> Floats:
+def cell_chances(scenario: GriffinScenario, catchability: Floats) -> Floats:
     """Each person's chance of each of the eight patterns."""
     register, *lists = 1 / (1 + np.exp(-LOGITS[:, :1] - LOGITS[:, 1:] * catchability))
     inside = _two_by_two(lists[0], lists[1], scenario.odds_in_register)

@@ -20,7 +20,7 @@ from undercount.estimators.table import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Scenario:
+class RacinskijScenario:
     size: int
     capture: tuple[float, float]
     m: tuple[float, ...]
@@ -35,7 +35,7 @@ _ALL = ((0.5, 0.5), (0.5, 0.7), (0.5, 0.9), (0.7, 0.7), (0.7, 0.9), (0.9, 0.9))
 
 # In the order of the paper's appendix. Each u is also paired with m the other way round.
 SCENARIOS = tuple(
-    Scenario(size, capture, m, ordered)
+    RacinskijScenario(size, capture, m, ordered)
     for captures, m, choices in (
         (_ALL, M6, U6[:1]),
         (_EQUAL, M4, U4[:2]),
@@ -72,7 +72,7 @@ def run_scenario(number: int, replicates: int, seed: int, bootstrap_draws: int =
 
 
 def simulate(
-    scenario: Scenario, replicates: int, rng: np.random.Generator, bootstrap_draws: int = 0
+    scenario: RacinskijScenario, replicates: int, rng: np.random.Generator, bootstrap_draws: int = 0
 ) -> pl.DataFrame:
     """The estimate's errors, as shares of N, beside those of Petersen's with perfect linkage.
 

@@ -26,7 +26,7 @@ Variant = Callable[[Population], Population]  # the same lists, as a careless st
 
 
 @dataclass(frozen=True)
-class Replicates:
+class Trials:
     """Each frame starts with the column `replicate`."""
 
     estimates: pl.DataFrame  # stratum, estimator, headline, estimate, lower, upper, truth
@@ -42,11 +42,11 @@ def run_replicates(
     variants: Mapping[str, Variant] | None = None,
     processes: int | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Replicates:
+) -> Trials:
     """The source and the variants must be picklable, like `partial(generate, scenario)`."""
     job = partial(run_replicate, source, variants or {}, seed)
     done = run_jobs(job, replicates, processes, progress)
-    return Replicates(
+    return Trials(
         pl.concat(one.estimates for one in done),
         pl.concat(one.links for one in done),
         pl.concat(one.counts for one in done),
@@ -55,7 +55,7 @@ def run_replicates(
 
 def run_replicate(
     source: Source, variants: Mapping[str, Variant], seed: int, number: int
-) -> Replicates:
+) -> Trials:
     """Link, draw the rematch, answer it from the truth, and estimate.
 
     Beside every estimator of a run stand the headline of a perfect linkage and of each variant.
@@ -78,9 +78,7 @@ def run_replicate(
         _link_errors(population, linkage),
         _counts(linkage, "decided").join(_counts(perfect, "true"), on="pattern").sort("pattern"),
     )
-    return Replicates(
-        *(frame.select(pl.lit(number).alias("replicate"), pl.all()) for frame in frames)
-    )
+    return Trials(*(frame.select(pl.lit(number).alias("replicate"), pl.all()) for frame in frames))
 
 
 def _link(population: Population) -> Linkage:

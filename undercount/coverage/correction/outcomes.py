@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from undercount.estimators.table import Ints
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 from undercount.rematch.result import Rematch
 
 UNCHECKED = -1
@@ -42,7 +42,9 @@ class Outcomes:
         return self.checked >= max(min(_LEAST_RESOLVED, self.drawn / 2), 1)
 
 
-def read_outcomes(rematch: Rematch, names: Sequence[str], people: People, step: int) -> Outcomes:
+def read_outcomes(
+    rematch: Rematch, names: Sequence[str], people: PeopleIndex, step: int
+) -> Outcomes:
     """The design is joined by record id, so it holds even if drawn from another linkage."""
     size = len(people.entity[step])
     own = pl.col("list") == names[step]
@@ -79,7 +81,7 @@ def read_outcomes(rematch: Rematch, names: Sequence[str], people: People, step: 
     return Outcomes(bins, resolved, at_most, at_least, claimed, drawn.height, contested / size)
 
 
-def _claims(verdicts: pl.DataFrame, earlier: Sequence[str], people: People) -> pl.DataFrame:
+def _claims(verdicts: pl.DataFrame, earlier: Sequence[str], people: PeopleIndex) -> pl.DataFrame:
     """The entity that each verdict of a match names."""
     return pl.concat(
         verdicts.filter(other_list=name, verdict="match").join(

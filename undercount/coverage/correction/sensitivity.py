@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.coverage.correction.steps import Matches
+from undercount.coverage.correction.steps import MatchCounts
 from undercount.estimators.table import Floats
 
 MISSED_LINK_RATES = (0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1)
@@ -15,7 +15,7 @@ ASSUMED_RATES = [("missed_link_rate", rate) for rate in MISSED_LINK_RATES] + [
 ]
 
 
-def under_assumed_rates(matches: Matches) -> Floats:
+def under_assumed_rates(matches: MatchCounts) -> Floats:
     """A step's counts [assumption, group, column], if its decided links had ASSUMED_RATES.
 
     Links are (1 − missed)·matches + false·(people − matches), which is solved for the matches.

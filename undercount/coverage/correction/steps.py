@@ -15,7 +15,7 @@ from undercount.coverage.tables import AS_MATCH, AS_NO_MATCH, EXPECTED, LINKAGE,
 from undercount.coverage.totals import row_totals
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.result import Linkage, Step
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 from undercount.rematch.result import Rematch
 from undercount.rematch.sample import Bins, bin_people
 
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
-class Matches:
+class MatchCounts:
     """Weighted people [group, column], with the columns of `Columns`."""
 
     columns: Columns
@@ -43,7 +43,7 @@ class Evidence:
 
     position: int
     step: Step
-    people: People
+    people: PeopleIndex
     bins: Bins
     outcomes: Outcomes | None
 
@@ -131,7 +131,9 @@ class Evidence:
         return match
 
 
-def gather(linkage: Linkage, people: People, rematch: Rematch | None, position: int) -> Evidence:
+def gather(
+    linkage: Linkage, people: PeopleIndex, rematch: Rematch | None, position: int
+) -> Evidence:
     step = linkage.steps[position - 1]
     outcomes = None if rematch is None else read_outcomes(rematch, linkage.lists, people, position)
     return Evidence(
@@ -141,13 +143,13 @@ def gather(linkage: Linkage, people: People, rematch: Rematch | None, position: 
 
 def count_matches(
     evidence: Evidence, layout: Layout, replicates: int, rng: np.random.Generator
-) -> Matches:
+) -> MatchCounts:
     subjects, columns = evidence.subjects(layout), evidence.columns(layout)
     naive = subjects.by_group(evidence.observed(layout, evidence.decided))
     expected = subjects.by_group(subjects.expected)
     if evidence.outcomes is None or not evidence.verified:
         drawn = draw_linkages(evidence.step.pairs, subjects, replicates, rng)
-        return Matches(
+        return MatchCounts(
             columns,
             subjects.match,
             expected,
@@ -164,10 +166,10 @@ def count_matches(
             extreme = replace(subjects, checked=outcome != UNCHECKED, observed=observed)
             alternatives[name] = extrapolate(extreme, 0, rng).counts
     departures = {LINKAGE: result.chance, REMATCH: result.sampling}
-    return Matches(columns, subjects.match, result.counts, naive, alternatives, departures)
+    return MatchCounts(columns, subjects.match, result.counts, naive, alternatives, departures)
 
 
-def joins_of(matches: list[Matches], counts: list[Floats]) -> list[Floats]:
+def joins_of(matches: list[MatchCounts], counts: list[Floats]) -> list[Floats]:
     """Each step's people by pattern: its own counts, and what the earlier steps move in them."""
     return [
         sum(

@@ -12,7 +12,7 @@ from undercount.coverage.result import Finding
 from undercount.coverage.sequence import list_margin
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.variance.choice import Choice
-from undercount.coverage.variance.interval import Errors
+from undercount.coverage.variance.interval import Deviations
 from undercount.coverage.variance.replicates import uses_chapman
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.loglinear.batch import fit_batch
@@ -38,7 +38,7 @@ def examine(
     choice: Choice,
     headline: Estimate,
     others: Sequence[Estimate],
-    errors: Errors,
+    errors: Deviations,
     models: pl.DataFrame,
 ) -> Iterator[Finding]:
     yield from _design(tabulation)

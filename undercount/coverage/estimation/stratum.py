@@ -8,7 +8,7 @@ from undercount.coverage.estimation.comparisons import comparisons, fit_table
 from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import EXPECTED, StratumTables
 from undercount.coverage.variance.choice import Choice, read_model
-from undercount.coverage.variance.interval import Errors, components, with_interval
+from undercount.coverage.variance.interval import Deviations, components, with_interval
 from undercount.coverage.variance.replicates import (
     carry,
     fit_unseen,
@@ -31,7 +31,7 @@ class StratumEstimate:
     fit: Estimate  # the headline, with the interval of its table alone
     headline: Estimate
     others: tuple[Estimate, ...]
-    errors: Errors
+    errors: Deviations
     least: float  # the population cannot be smaller, however the lists are linked
     scenarios: Floats  # the estimate from each of the stratum's scenario tables
     slopes: Floats  # by step: how the estimate moves with one match in the whole list
@@ -62,7 +62,9 @@ def estimate_stratum(
 
     every = sources(tables)
     chosen = errors_from(every, picks[:, tables.position]) if len(picks) and not own else None
-    errors = Errors({source: errors_from([source]) for source in every}, errors_from(every), chosen)
+    errors = Deviations(
+        {source: errors_from([source]) for source in every}, errors_from(every), chosen
+    )
     least = float(tables.counted_draws.min())
     if tables.design == "whole":
         least = float(replicate(tables, tables.draws, study.seed).seen.sum(axis=1).min())

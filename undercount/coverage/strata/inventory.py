@@ -11,10 +11,10 @@ from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.tables import MARGINS
 from undercount.estimators.table import Floats
 from undercount.records import AREA, Records
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 
 
-def list_sizes(lists: Sequence[Records], people: People) -> pl.DataFrame:
+def list_sizes(lists: Sequence[Records], people: PeopleIndex) -> pl.DataFrame:
     rows = []
     for each, kept, own in zip(lists, people.records, people.entity, strict=True):
         records = each.frame.height
@@ -31,7 +31,7 @@ def margins(names: Sequence[str], strata: Strata, tables: Floats) -> pl.DataFram
     return pl.DataFrame(rows, schema=MARGINS, orient="row")
 
 
-def areas(first: Records, people: People, strata: Strata) -> pl.DataFrame:
+def areas(first: Records, people: PeopleIndex, strata: Strata) -> pl.DataFrame:
     if AREA not in first.frame.columns:
         return pl.DataFrame(schema={"area": pl.String, "stratum": pl.String, "people": pl.UInt32})
     area = by_person(first, people.records[0], [pl.col(AREA).alias("area")])

@@ -12,20 +12,22 @@ from undercount.coverage.result import Finding
 from undercount.estimators.table import Ints
 from undercount.linkage.prepare.standardise import standardise
 from undercount.records import Records
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 from undercount.study.settings import DerivedValue, Study
 
 UNKNOWN = -1
 
 
 @dataclass(frozen=True)
-class Values:
+class StratumValues:
     values: list[str]
     codes: Ints  # by entity
     findings: list[Finding]
 
 
-def entity_values(study: Study, name: str, lists: Sequence[Records], people: People) -> Values:
+def entity_values(
+    study: Study, name: str, lists: Sequence[Records], people: PeopleIndex
+) -> StratumValues:
     derived = study.strata.derived.get(name)
     source = derived.source if derived else name
     kind = study.fields.get(source, "date" if derived and derived.breaks else "category")
@@ -51,13 +53,13 @@ def entity_values(study: Study, name: str, lists: Sequence[Records], people: Peo
         differing += int((both & (earlier != own)).sum())
         codes[entity] = np.where(earlier == UNKNOWN, own, earlier)
     if differing <= 0.0005 * compared:
-        return Values(values, codes, [])
+        return StratumValues(values, codes, [])
     share = differing / compared
     text = (
         f"Linked records disagree on {name} in {share:.1%} of links. Movers and misreports bias "
         "the strata, but hardly the total."
     )
-    return Values(values, codes, [Finding("strata", share > 0.05, text)])
+    return StratumValues(values, codes, [Finding("strata", share > 0.05, text)])
 
 
 def _value(source: str, derived: DerivedValue | None) -> pl.Expr:

@@ -22,7 +22,7 @@ from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Floats, Ints
 from undercount.records import AREA, CLUSTER, Records
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 
 OUTSIDE = -1
 _TINY = 1e-12
@@ -62,7 +62,7 @@ class Layout:
         return [int(each) for each in self.clusters.degrees_of_freedom(stratum % strata, strata)]
 
 
-def whole_lists(people: People, strata: Strata) -> Layout:
+def whole_lists(people: PeopleIndex, strata: Strata) -> Layout:
     placings = tuple(
         Placing(strata.index[entity], np.ones(len(entity)), np.full(len(entity), OUTSIDE))
         for entity in people.entity
@@ -70,7 +70,7 @@ def whole_lists(people: People, strata: Strata) -> Layout:
     return Layout("whole", tuple(range(len(placings))), placings, len(strata.labels), assemble)
 
 
-def lay_out(lists: Sequence[Records], people: People, strata: Strata) -> Layout:
+def lay_out(lists: Sequence[Records], people: PeopleIndex, strata: Strata) -> Layout:
     survey = survey_position(lists)
     if survey is None:
         return whole_lists(people, strata)
@@ -118,7 +118,7 @@ def _area_weights(cluster: Ints, clusters: Clusters) -> Floats:
 
 
 def _sampled_areas(
-    people: People, strata: Strata, survey: int, clusters: Clusters, areas: dict[int, Ints]
+    people: PeopleIndex, strata: Strata, survey: int, clusters: Clusters, areas: dict[int, Ints]
 ) -> Layout:
     """Three or more lists, cut to the sampled areas. The survey says where its people live."""
     cluster = np.full(len(people.pattern), OUTSIDE)
@@ -139,7 +139,7 @@ def _sampled_areas(
 
 
 def _first_and_survey(
-    people: People,
+    people: PeopleIndex,
     strata: Strata,
     survey: int,
     clusters: Clusters,

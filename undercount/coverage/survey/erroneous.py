@@ -15,7 +15,7 @@ from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Floats
 from undercount.records import ERRONEOUS, Records
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 
 _TOO_FEW_LINKED = 0.001  # a p-value
 
@@ -29,7 +29,7 @@ class Erroneous:
 
 def count_erroneous(
     first: Records,
-    people: People,
+    people: PeopleIndex,
     strata: Strata,
     layout: Layout,
     replicates: int,

@@ -17,11 +17,11 @@ from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats, Ints
 from undercount.records import HOUSEHOLD, Records
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 
 
 def design_effects(
-    lists: Sequence[Records], people: People, strata: Strata
+    lists: Sequence[Records], people: PeopleIndex, strata: Strata
 ) -> tuple[Floats, float]:
     """The factor for each stratum, whose housemates are those within it, and for the total."""
     homes = {

@@ -16,7 +16,7 @@ from undercount.coverage.totals import totals
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.result import Linkage
 from undercount.records import Records
-from undercount.rematch.people import People
+from undercount.rematch.people import PeopleIndex
 from undercount.study.settings import Study
 
 _LEAST_FIELDS, _MOST_FIELDS = 3, 6
@@ -24,7 +24,7 @@ _DATE_PARTS = ((0, 4), (5, 2), (8, 2))
 
 
 def count_agreements(
-    study: Study, lists: Sequence[Records], linkage: Linkage, people: People, layout: Layout
+    study: Study, lists: Sequence[Records], linkage: Linkage, people: PeopleIndex, layout: Layout
 ) -> dict[int, tuple[Agreements, ...]]:
     """Each stratum's parts, by its position; nothing if the fields or the design will not serve.
 

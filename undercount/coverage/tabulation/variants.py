@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.coverage.correction.sensitivity import under_assumed_rates
-from undercount.coverage.correction.steps import Evidence, Matches, count_matches, joins_of
+from undercount.coverage.correction.steps import Evidence, MatchCounts, count_matches, joins_of
 from undercount.coverage.sequence import list_margin
 from undercount.coverage.survey.designs import OUTSIDE, Layout
 from undercount.coverage.survey.erroneous import Erroneous
@@ -92,7 +92,7 @@ def _without(tables: Floats, erroneous_share: Floats) -> Floats:
     return cleaned
 
 
-def _nudge(matches: list[Matches], place: int, people: int) -> list[Floats]:
+def _nudge(matches: list[MatchCounts], place: int, people: int) -> list[Floats]:
     """One step with one match fewer: fewer, since there may be no room for more."""
     counts, step = [each.best for each in matches], matches[place]
     counts[place] = step.best - step.people()[:, None] / people * step.match

@@ -12,7 +12,7 @@ from undercount.estimators.table import Floats
 
 
 @dataclass(frozen=True)
-class Errors:
+class Deviations:
     """Replicates less the estimate. Those of strata add up, since all share their draws."""
 
     alone: dict[str, Floats]  # varying each source by itself
@@ -31,8 +31,8 @@ class Errors:
         return float(np.median(finite)) if finite.size else 0.0
 
 
-def add_errors(parts: list[Errors]) -> Errors:
-    return Errors(
+def add_errors(parts: list[Deviations]) -> Deviations:
+    return Deviations(
         {source: np.sum([each.alone[source] for each in parts], 0) for source in parts[0].alone},
         np.sum([each.fixed for each in parts], axis=0),
         None
@@ -46,7 +46,7 @@ def variance(draws: Floats) -> float:
     return float(finite.var()) if finite.size else 0.0
 
 
-def components(errors: Errors) -> dict[str, float]:
+def components(errors: Deviations) -> dict[str, float]:
     """The variance that each source adds."""
     parts = {source: variance(draws) for source, draws in errors.alone.items()}
     if errors.chosen is not None:
@@ -56,7 +56,7 @@ def components(errors: Errors) -> dict[str, float]:
 
 def with_interval(
     fit: Estimate,
-    errors: Errors,
+    errors: Deviations,
     parts: Mapping[str, float],
     *,
     least: float,

@@ -27,7 +27,7 @@ _SIGNS = np.array([-1.0, -1.0, 1.0, 1.0])
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorMoves:
     """Every way that one kind of error can happen at one step."""
 
     # A row for each way: the cell that starts it, another that loses a person, and two that gain
@@ -48,24 +48,24 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Step:
+class StepTransition:
     before: Floats  # the expected table when the step begins
-    missed: Errors
-    false: Errors
+    missed: ErrorMoves
+    false: ErrorMoves
     matrix: Floats
 
 
-def steps(true: Floats, rates: Sequence[ErrorRates]) -> list[Step]:
+def steps(true: Floats, rates: Sequence[ErrorRates]) -> list[StepTransition]:
     size, found = len(true), []
     for step, rate in enumerate(rates, start=1):
         missed, joins = _splits(size, step), _joins(size, step)
         # One person more, spread evenly, keeps the shares steady when hardly any host is left.
         hosts = np.maximum(true[joins[:, 1]], 0) + (size >> step + 1) / len(joins)
         # Every host appears once for each pattern of the later lists.
-        false = Errors(joins, hosts / hosts.sum() * (size >> step + 1))
+        false = ErrorMoves(joins, hosts / hosts.sum() * (size >> step + 1))
         matrix = np.eye(size) + rate.missed_link_rate * missed.matrix(size)
         matrix += rate.false_link_rate * false.matrix(size)
-        found.append(Step(true, missed, false, matrix))
+        found.append(StepTransition(true, missed, false, matrix))
         true = matrix @ true
     return found
 
@@ -93,14 +93,14 @@ def matrix_behind(table: CountTable, rates: Sequence[ErrorRates]) -> Floats:
 
 
 @cache
-def _splits(size: int, step: int) -> Errors:
+def _splits(size: int, step: int) -> ErrorMoves:
     bit = 1 << step
     person, part = np.indices((size, size)).reshape(2, -1)
     later = person & -2 * bit
     ways = (person & bit > 0) & (person & bit - 1 > 0) & (part & later == part)
     person, leaver = person[ways], part[ways] | bit
     cells = np.column_stack([person, np.zeros_like(person), person ^ leaver, leaver])
-    return Errors(cells, 0.5 ** np.bitwise_count(later[ways]).astype(np.float64))
+    return ErrorMoves(cells, 0.5 ** np.bitwise_count(later[ways]).astype(np.float64))
 
 
 @cache

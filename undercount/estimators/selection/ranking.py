@@ -49,7 +49,7 @@ class Ranking:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Selections:
     """What the rule gives in each of many draws. A stratum with no estimate has NaN."""
 
     chosen: Ints  # [draws]: an index into the models
@@ -81,7 +81,7 @@ def rank_models(lists: Sequence[str], counts: Floats, search: Search = "two_way"
     return Ranking(tuple(models[rank] for rank in ranks), above, unseen, used)
 
 
-def choose(models: Sequence[Model], counts: Floats) -> Choice:
+def choose(models: Sequence[Model], counts: Floats) -> Selections:
     """Apply the rule, among these models, to each draw of `counts[draws, strata, 2^k]`."""
     fits = fit_models(models, counts)
     criterion = _criterion(models, fits, counts).round(6)
@@ -89,7 +89,7 @@ def choose(models: Sequence[Model], counts: Floats) -> Choice:
     cost = np.where(np.isnan(fits.unseen), np.inf, np.minimum(criterion, 1e300)[:, :, None])
     used = cost.argmin(axis=0)[None]
     unseen, variance = (np.take_along_axis(x, used, 0)[0] for x in (fits.unseen, fits.variance))
-    return Choice(criterion.argmin(axis=0), unseen, variance)
+    return Selections(criterion.argmin(axis=0), unseen, variance)
 
 
 def _criterion(models: Sequence[Model], fits: Fits, counts: Floats) -> Floats:

@@ -9,7 +9,7 @@ import polars as pl
 from undercount.linkage.compare import levels
 from undercount.linkage.compare.levels import DATE, EXACT, LEVEL_COUNT, MISSING, OTHER, level_of
 from undercount.linkage.compiled import Array, in_threads, kernel, prefetch
-from undercount.linkage.prepare.coding import Column, stack
+from undercount.linkage.prepare.coding import CodedColumn, stack
 from undercount.records import FieldKind
 
 _KINDS = {
@@ -42,7 +42,9 @@ class Values:
 
 
 def encode(
-    columns: Mapping[str, Sequence[Column]], fields: Mapping[str, FieldKind], threads: int | None
+    columns: Mapping[str, Sequence[CodedColumn]],
+    fields: Mapping[str, FieldKind],
+    threads: int | None,
 ) -> tuple[Array, Values]:
     """A code for each record of the lists and each column, or −1, and what the codes stand for.
 
@@ -111,7 +113,7 @@ def _compare(
         level[pair], rarity[pair] = found, 0.5 / from_a + 0.5 / from_b
 
 
-def _encode(name: str, column: Column, declared: FieldKind | None) -> tuple[Array, Values]:
+def _encode(name: str, column: CodedColumn, declared: FieldKind | None) -> tuple[Array, Values]:
     codes, spellings = column.codes, column.spellings.to_series()
     counts = np.bincount(codes + 1, minlength=len(spellings) + 1)[1:]
     kind, number = _kind_and_numbers(spellings, counts, declared)

@@ -12,7 +12,7 @@ from undercount.linkage.compare.aliases import with_aliases
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.compiled import Array
 from undercount.linkage.decide.diagnose import diagnose
-from undercount.linkage.decide.fit import Model, fit, pair_odds, starting_model
+from undercount.linkage.decide.fit import LinkageModel, fit, pair_odds, starting_model
 from undercount.linkage.decide.labels import label_pairs
 from undercount.linkage.model.classes import field_evidence
 from undercount.linkage.model.kin import fit_kin
@@ -69,7 +69,7 @@ def assign(
 
 def _learn(
     candidates: Candidates, person: Array, entity: Array, agreement: Agreement, threads: int | None
-) -> tuple[Model, Array]:
+) -> tuple[LinkageModel, Array]:
     """The model, and the pairs' rarities with the aliases that a first rough fit reveals."""
     model = starting_model(candidates)
     model = fit(candidates, person, entity, agreement, model, _FIRST_ITERATIONS, threads)

@@ -8,7 +8,7 @@ from undercount.linkage.compare.levels import EXACT
 from undercount.linkage.compare.levels import LEVELS as LEVEL_NAMES
 from undercount.linkage.compare.values import Values
 from undercount.linkage.compiled import Array
-from undercount.linkage.decide.fit import Model
+from undercount.linkage.decide.fit import LinkageModel
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
 from undercount.records import HOUSEHOLD
 
@@ -17,7 +17,7 @@ _MOST_DOUBT = 0.15
 
 
 def diagnose(
-    candidates: Candidates, model: Model, pair: Array, weight: Array, probability: Array
+    candidates: Candidates, model: LinkageModel, pair: Array, weight: Array, probability: Array
 ) -> Diagnostics:
     """`pair` gives the scored pairs' positions among the candidates."""
     audited = probability[candidates.audited[candidates.person[pair]]].sum()
@@ -46,7 +46,7 @@ def _levels(values: Values, m: Array) -> pl.DataFrame:
     return pl.DataFrame(rows, LEVELS, orient="row")
 
 
-def _classes(fields: tuple[str, ...], model: Model) -> pl.DataFrame:
+def _classes(fields: tuple[str, ...], model: LinkageModel) -> pl.DataFrame:
     rows = [
         (name, match, prior, field.removeprefix("@"), chance)
         for match, classes in ((True, model.matches.classes), (False, model.kin))
@@ -69,7 +69,7 @@ def _histogram(weight: Array, probability: Array) -> pl.DataFrame:
     return pl.DataFrame(columns, WEIGHTS)
 
 
-def _household_fields(candidates: Candidates, model: Model) -> tuple[str, ...]:
+def _household_fields(candidates: Candidates, model: LinkageModel) -> tuple[str, ...]:
     personal = candidates.within.personal
     return tuple(
         f

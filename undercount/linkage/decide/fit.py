@@ -9,7 +9,7 @@ from undercount.linkage.compare.units import Agreement
 from undercount.linkage.compiled import Array, in_threads, spans
 from undercount.linkage.model.classes import Classes, field_evidence, non_match_likelihood
 from undercount.linkage.model.matches import (
-    Matches,
+    MatchClasses,
     evidence,
     match_likelihoods,
     starting_matches,
@@ -22,17 +22,17 @@ _SPAN = 2**14
 
 
 @dataclass(frozen=True)
-class Model:
-    matches: Matches
+class LinkageModel:
+    matches: MatchClasses
     kin: Classes
     expected: float  # matches
     history: tuple[float, ...] = ()
     converged: bool = False
 
 
-def starting_model(candidates: Candidates) -> Model:
+def starting_model(candidates: Candidates) -> LinkageModel:
     matches = starting_matches(candidates.units.values.kinds, candidates.within.personal)
-    return Model(matches, candidates.kin, candidates.settled.sum() / 2 + 1)
+    return LinkageModel(matches, candidates.kin, candidates.settled.sum() / 2 + 1)
 
 
 def prior_odds(candidates: Candidates, matches: float) -> float:
@@ -42,7 +42,11 @@ def prior_odds(candidates: Candidates, matches: float) -> float:
 
 
 def pair_odds(
-    candidates: Candidates, entity: Array, agreement: Agreement, model: Model, threads: int | None
+    candidates: Candidates,
+    entity: Array,
+    agreement: Agreement,
+    model: LinkageModel,
+    threads: int | None,
 ) -> Array:
     """Each pair's odds of being a match, before the one-to-one rule."""
     parts = in_threads(
@@ -60,10 +64,10 @@ def fit(
     person: Array,
     entity: Array,
     agreement: Agreement,
-    model: Model,
+    model: LinkageModel,
     iterations: int,
     threads: int | None,
-) -> Model:
+) -> LinkageModel:
     """Carry on from `model` until the expected matches move by little against their own spread."""
     start = starting_model(candidates).matches
     weight = _sample_people(candidates)[person]

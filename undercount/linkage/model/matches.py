@@ -32,7 +32,7 @@ _STRENGTH = 20  # the starting values count for this many matches
 
 
 @dataclass(frozen=True)
-class Matches:
+class MatchClasses:
     grades: Array  # the share of matches in each
     error_odds: Array  # by field and level, against the exact level
     classes: Classes
@@ -50,14 +50,14 @@ class Matches:
         return mean
 
 
-def starting_matches(kinds: Array, personal: Array) -> Matches:
+def starting_matches(kinds: Array, personal: Array) -> MatchClasses:
     m = starting_m(kinds)
     shared = np.array([np.ones(len(personal)), np.where(personal, 1.0, 0.1)])
     classes = Classes(("matches", "movers"), np.array([0.9, 0.1]), shared)
-    return Matches(_STARTING_GRADES, m / m[:, [EXACT]], classes)
+    return MatchClasses(_STARTING_GRADES, m / m[:, [EXACT]], classes)
 
 
-def match_likelihoods(agreement: Agreement, matches: Matches) -> tuple[list[Array], Array]:
+def match_likelihoods(agreement: Agreement, matches: MatchClasses) -> tuple[list[Array], Array]:
     """Each grade's evidence by field, and prior times likelihood ratio by grade, class and pair."""
     ratios = [field_evidence(agreement, m) for m in matches.m_by_grade]
     each = np.array([likelihoods(ratio, matches.classes) for ratio in ratios])
@@ -65,7 +65,7 @@ def match_likelihoods(agreement: Agreement, matches: Matches) -> tuple[list[Arra
     return ratios, each
 
 
-def evidence(agreement: Agreement, matches: Matches, kin: Classes) -> Array:
+def evidence(agreement: Agreement, matches: MatchClasses, kin: Classes) -> Array:
     """How much likelier each pair is among matches than among non-matches."""
     total: Array = match_likelihoods(agreement, matches)[1].sum(axis=(0, 1))
     total /= non_match_likelihood(field_evidence(agreement, matches.m), kin)
@@ -76,10 +76,10 @@ def update_matches(
     level: Array,
     ratios: list[Array],
     membership: Array,
-    matches: Matches,
-    start: Matches,
+    matches: MatchClasses,
+    start: MatchClasses,
     given: Array,
-) -> Matches:
+) -> MatchClasses:
     """The M step, given each pair's expected membership by grade and class."""
     counts = [tally(level, r, matches.classes, w) for r, w in zip(ratios, membership, strict=True)]
     pairs = np.array([each.pairs for each in counts])
@@ -101,4 +101,6 @@ def update_matches(
         lean(pairs.sum(axis=0), pairs.sum(), start.classes.prior, _STRENGTH / 4),
         np.where(start.classes.shared == 1, 1, shared),
     )
-    return Matches(lean(pairs.sum(axis=1), pairs.sum(), start.grades, _STRENGTH), odds, classes)
+    return MatchClasses(
+        lean(pairs.sum(axis=1), pairs.sum(), start.grades, _STRENGTH), odds, classes
+    )

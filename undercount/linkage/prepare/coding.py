@@ -10,12 +10,12 @@ from undercount.linkage.compiled import Array, kernel, prefetch
 
 
 @dataclass(frozen=True)
-class Column:
+class CodedColumn:
     codes: Array  # by record, a row of `spellings`, or −1 where the value is missing
     spellings: pl.DataFrame  # one column: the distinct values, in alphabetical order
 
-    def take(self, rows: Array) -> "Column":
-        return Column(self.codes[rows], self.spellings)
+    def take(self, rows: Array) -> "CodedColumn":
+        return CodedColumn(self.codes[rows], self.spellings)
 
 
 def number_values(values: pl.Series) -> tuple[Array, pl.Series]:
@@ -30,22 +30,22 @@ def number_values(values: pl.Series) -> tuple[Array, pl.Series]:
     return numbers, values[firsts[:count]]
 
 
-def code_column(values: pl.Series) -> Column:
+def code_column(values: pl.Series) -> CodedColumn:
     numbers, distinct = number_values(values)
     order = distinct.arg_sort(nulls_last=False).to_numpy()
     ranks = np.empty(len(order), np.int32)
     ranks[order] = np.arange(len(order)) - distinct.null_count()
-    return Column(ranks[numbers], distinct[order[distinct.null_count() :]].to_frame())
+    return CodedColumn(ranks[numbers], distinct[order[distinct.null_count() :]].to_frame())
 
 
-def stack(columns: Sequence[Column]) -> Column:
+def stack(columns: Sequence[CodedColumn]) -> CodedColumn:
     """One column after another, coded alike."""
     if len(columns) == 1:
         return columns[0]
     joint = code_column(pl.concat([each.spellings.to_series() for each in columns]))
     parts = np.split(joint.codes, np.cumsum([each.spellings.height for each in columns[:-1]]))
     codes = [np.append(part, np.int32(-1))[c.codes] for part, c in zip(parts, columns, strict=True)]
-    return Column(np.concatenate(codes), joint.spellings)
+    return CodedColumn(np.concatenate(codes), joint.spellings)
 
 
 @kernel

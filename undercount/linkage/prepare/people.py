@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from undercount.linkage.compiled import Array, in_threads
-from undercount.linkage.prepare.coding import Column, code_column, number_values
+from undercount.linkage.prepare.coding import CodedColumn, code_column, number_values
 from undercount.linkage.prepare.standardise import standardise_column
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
 
@@ -22,7 +22,7 @@ class People:
     name: str
     ids: pl.DataFrame  # ID
     person: Array
-    columns: dict[str, Column]  # every field, all missing if the list lacks it
+    columns: dict[str, CodedColumn]  # every field, all missing if the list lacks it
     household: Array | None  # numbered in order of first record, or −1
 
     @property
@@ -41,7 +41,7 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
     """Every record as a person of its own."""
     frame = records.in_scope()
 
-    def code(name: str) -> Column:
+    def code(name: str) -> CodedColumn:
         typed = frame[name] if name in frame.columns else pl.Series(name, [None] * frame.height)
         numbers, distinct = number_values(typed.cast(pl.String))
         return code_column(standardise_column(distinct, fields[name])).take(numbers)
@@ -56,7 +56,7 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
     return People(records.name, frame.select(ID)[order], np.arange(len(order)), columns, household)
 
 
-def _order(columns: list[Column], ties: pl.DataFrame) -> Array:
+def _order(columns: list[CodedColumn], ties: pl.DataFrame) -> Array:
     """The field with most values leads, which puts likely matches close together in memory."""
     words, free = [np.zeros(ties.height, np.int64)], 63
     for column in sorted(columns, key=lambda each: -each.spellings.height):

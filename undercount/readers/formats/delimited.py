@@ -13,7 +13,7 @@ import polars as pl
 from undercount.errors import InputError
 from undercount.readers.formats.encodings import to_utf8
 from undercount.readers.limits import MAX_COLUMNS
-from undercount.readers.table import HEAD, Table, from_grid, header_row, too_wide
+from undercount.readers.table import HEAD, TextTable, from_grid, header_row, too_wide
 from undercount.readers.words import listing
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
@@ -23,7 +23,9 @@ _HEAD_BYTES = 1 << 20
 _Grid = tuple[list[pl.Series], pl.Series, tuple[str, ...]]  # columns, row numbers and notes
 
 
-def read_delimited(data: bytes, place: str, encoding: str | None, expect: Collection[str]) -> Table:
+def read_delimited(
+    data: bytes, place: str, encoding: str | None, expect: Collection[str]
+) -> TextTable:
     data, guessed = to_utf8(data, place, encoding)
     start = data[:_HEAD_BYTES].rstrip(b"\x00")
     if start.count(0) > len(start) / 50:

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.table import Table, blanked, from_grid
+from undercount.readers.table import TextTable, blanked, from_grid
 from undercount.readers.values.missing import means_missing
 
 STATISTICAL = {
@@ -22,11 +22,11 @@ STATISTICAL = {
 }
 
 
-def from_frame(place: str, frame: pl.DataFrame) -> Table:
+def from_frame(place: str, frame: pl.DataFrame) -> TextTable:
     return from_columns(place, frame.columns, frame.get_columns())
 
 
-def from_columns(place: str, names: Sequence[str], columns: Sequence[pl.Series]) -> Table:
+def from_columns(place: str, names: Sequence[str], columns: Sequence[pl.Series]) -> TextTable:
     height = len(columns[0]) if columns else 0
     rows = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True)
     return from_grid(place, names, [as_text(column) for column in columns], rows)
@@ -68,7 +68,7 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
-def read_parquet(data: bytes, place: str) -> Table:
+def read_parquet(data: bytes, place: str) -> TextTable:
     try:
         frame = pl.read_parquet(data)
     except (pl.exceptions.PolarsError, OSError):
@@ -76,7 +76,7 @@ def read_parquet(data: bytes, place: str) -> Table:
     return from_frame(place, frame)
 
 
-def read_statistical(data: bytes, place: str, suffix: str, encoding: str | None) -> Table:
+def read_statistical(data: bytes, place: str, suffix: str, encoding: str | None) -> TextTable:
     """An SPSS, Stata or SAS file, with labels in place of the codes that all have one."""
     try:
         import pyreadstat

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.table import HEAD, Table, from_grid, header_row
+from undercount.readers.table import HEAD, TextTable, from_grid, header_row
 from undercount.readers.words import fold, listing, suggestion
 
 
@@ -31,7 +31,7 @@ def read_sheets(data: bytes, place: str, only: str | int | None = None) -> dict[
 
 def read_workbook(
     data: bytes, place: str, sheet: str | int | None, expect: Collection[str]
-) -> Table:
+) -> TextTable:
     sheets = {name: grid for name, grid in read_sheets(data, place, sheet).items() if grid.height}
     if not sheets:
         raise InputError(f"{place} is empty. It needs a row of column names and rows below it.")

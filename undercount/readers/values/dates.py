@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.values.months import month_number
 from undercount.readers.values.numbers import ascii_digits, recode
 
@@ -36,7 +36,7 @@ class Dates(NamedTuple):
     short_years: bool = False
 
 
-def read_dates(table: Table, values: pl.Series, order: DateOrder | None = None) -> Dates:
+def read_dates(table: TextTable, values: pl.Series, order: DateOrder | None = None) -> Dates:
     """A column as year-month-day text. A year of two digits is the latest not in the future."""
     written = values.filter(~values.str.contains(_AS_WANTED))
     if written.is_empty():

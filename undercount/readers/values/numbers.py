@@ -5,7 +5,7 @@ from typing import Literal
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 
 DecimalMark = Literal[".", ","]
 PLAIN_NUMBER = r"^-?[0-9]+(\.[0-9]+)?$"
@@ -29,7 +29,7 @@ def recode(values: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
 
 
 def read_numbers(
-    table: Table,
+    table: TextTable,
     values: pl.Series,
     decimal: DecimalMark | None = None,
     remedy: str = 'Give the list decimal = "," or decimal = "." to say which is its decimal mark.',

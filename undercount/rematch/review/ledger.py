@@ -19,7 +19,14 @@ import polars as pl
 from undercount.errors import InputError
 from undercount.readers.files import write_csv
 from undercount.records import Records
-from undercount.rematch.answers import Answer, Question, Row, open_verdicts, read_rows, refuse
+from undercount.rematch.answers import (
+    Answer,
+    Question,
+    VerdictRow,
+    open_verdicts,
+    read_rows,
+    refuse,
+)
 from undercount.rematch.contradictions import contradictions
 from undercount.rematch.fingerprint import FINGERPRINT
 from undercount.rematch.verdicts import answers_by_question
@@ -44,7 +51,7 @@ class Ledger:
         self.answers: dict[Question, Answer] = {}
         self._sheet, self._lists, self._keys = sheet, lists, keys
         self._table = sheet.clear()
-        self._rows: list[Row] = []
+        self._rows: list[VerdictRow] = []
         self._content: bytes | None = None
         self._holds_more = False  # a title, a footnote, or text in a code page that was guessed
         self._history: list[tuple[Question, Answer, Answer]] = []  # before and after
@@ -125,12 +132,12 @@ class Ledger:
         if not changes and not lacking and self._content is not None:
             return True
         table = pl.concat([self._table, self._sheet[lacking]], how="diagonal")
-        rows = self._rows + [Row(0, self.questions[at], Answer()) for at in lacking]
+        rows = self._rows + [VerdictRow(0, self.questions[at], Answer()) for at in lacking]
         rows = [replace(row, number=number) for number, row in enumerate(rows, start=2)]
         for at, row in enumerate(rows):
             if row.question is not None and row.question in changes:
                 answer = changes[row.question][1]
-                rows[at] = Row(row.number, row.question, answer)
+                rows[at] = VerdictRow(row.number, row.question, answer)
                 table[at, "verdict"], table[at, "match_id"] = answer.verdict, answer.match_id
                 table[at, FINGERPRINT] = self._sheet[
                     self.questions.index(row.question), FINGERPRINT

@@ -29,16 +29,16 @@ _POSTCODE_LETTERS = "ABDEFGHJLNPQRSTUWXYZ"
 
 
 @dataclass(frozen=True)
-class People:
+class Inhabitants:
     household: Integers
     forename: Texts
     surname: Texts
     days_old: Integers  # on census day
     female: Flags
 
-    def __add__(self, other: "People") -> "People":
+    def __add__(self, other: "Inhabitants") -> "Inhabitants":
         names = [field.name for field in fields(self)]
-        return People(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        return Inhabitants(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Homes:
     region: Integers
 
 
-def draw_people(size: int, common_surname: float, rng: np.random.Generator) -> People:
+def draw_people(size: int, common_surname: float, rng: np.random.Generator) -> Inhabitants:
     """Families of a head, often a partner, and children, among them twins and namesakes."""
     sizes = 1 + rng.choice(len(_HOUSEHOLD_SIZES), size, p=_HOUSEHOLD_SIZES)
     household = np.repeat(np.arange(size), sizes)[:size]
@@ -82,16 +82,18 @@ def draw_people(size: int, common_surname: float, rng: np.random.Generator) -> P
     takes_name = rng.random(size) < np.where(partner, 0.7, 0.92)
     surname[takes_name] = surname[head[takes_name]]
     surname[(rng.random(size) < common_surname)[household]] = SURNAMES.common[0]
-    return People(household, forename, surname, days_old, female)
+    return Inhabitants(household, forename, surname, days_old, female)
 
 
-def draw_outsiders(hosts: People, size: int, newborn: bool, rng: np.random.Generator) -> People:
+def draw_outsiders(
+    hosts: Inhabitants, size: int, newborn: bool, rng: np.random.Generator
+) -> Inhabitants:
     """People whom a household reports but who are not of the population on census day."""
     host = rng.integers(len(hosts.household), size=size)
     female = rng.random(size) < 0.5
     days_old = rng.integers(-90, 0, size) if newborn else rng.integers(0, 90 * _YEAR, size)
     surname = hosts.surname[host] if newborn else SURNAMES.draw(size, rng)
-    return People(hosts.household[host], _forenames(female, rng), surname, days_old, female)
+    return Inhabitants(hosts.household[host], _forenames(female, rng), surname, days_old, female)
 
 
 def draw_homes(count: int, rng: np.random.Generator) -> Homes:

@@ -17,8 +17,8 @@ from undercount.simulation.generator.people import (
     REGIONS,
     Flags,
     Homes,
+    Inhabitants,
     Integers,
-    People,
     birth_dates,
     crowd,
     draw_homes,
@@ -60,7 +60,7 @@ class Population:
 class _World:
     """What all lists share. The arrays have a row for each household."""
 
-    people: People
+    people: Inhabitants
     homes: Homes
     group: Integers  # 0 for OTHERS
     area: Integers
@@ -203,7 +203,7 @@ def _draw_list(
 
 
 def _strata(
-    scenario: Scenario, world: _World, people: People, person: Integers
+    scenario: Scenario, world: _World, people: Inhabitants, person: Integers
 ) -> dict[str, Texts]:
     """The true value of each stratum column."""
     household = people.household[person]

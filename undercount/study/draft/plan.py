@@ -10,7 +10,7 @@ from undercount.errors import InputError
 from undercount.readers.files import WORKBOOK_MARKS, open_table, read_bytes
 from undercount.readers.formats.workbooks import read_sheets
 from undercount.readers.limits import MAX_FIELDS, MAX_LISTS
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.words import counted, fold
 from undercount.records import FieldKind
 from undercount.study.consistency import RESERVED_FIELDS, RESERVED_LISTS
@@ -22,11 +22,11 @@ from undercount.study.lists.synonyms import sexes
 
 
 @dataclass
-class ListPlan:
+class ListDraft:
     name: str
     path: Path
     sheet: str | None
-    table: Table
+    table: TextTable
     roles: dict[str, str] = field(default_factory=dict)  # study key, heading
     doubts: list[str] = field(default_factory=list)
 
@@ -48,7 +48,7 @@ class FieldPlan:
 
 @dataclass(frozen=True)
 class Plan:
-    lists: list[ListPlan]
+    lists: list[ListDraft]
     fields: list[FieldPlan]
     implied: list[tuple[FieldPlan, FieldPlan]]  # left out, with the field that says the same
 
@@ -75,7 +75,7 @@ def plan_study(paths: Sequence[Path]) -> Plan:
     return Plan(lists, [found for found in shared if found in fields], implied)
 
 
-def _open_lists(paths: Sequence[Path]) -> list[ListPlan]:
+def _open_lists(paths: Sequence[Path]) -> list[ListDraft]:
     sources: list[tuple[Path, str | None]] = []
     for path in paths:
         data = read_bytes(path)
@@ -93,7 +93,7 @@ def _open_lists(paths: Sequence[Path]) -> list[ListPlan]:
         )
     if len({(path.resolve(), sheet) for path, sheet in sources}) < len(sources):
         raise InputError("The same file is named twice. Name each list once.")
-    lists: list[ListPlan] = []
+    lists: list[ListDraft] = []
     for path, sheet in sources:
         table = open_table(path, sheet=sheet)
         if table.frame.is_empty():
@@ -104,7 +104,7 @@ def _open_lists(paths: Sequence[Path]) -> list[ListPlan]:
             )
         stem = sheet if sheet and len(paths) == 1 else Path(path.name.removesuffix(".gz")).stem
         name = _unused(stem, [*RESERVED_LISTS, *(entry.name for entry in lists)])
-        lists.append(ListPlan(name, path, sheet, table))
+        lists.append(ListDraft(name, path, sheet, table))
     return lists
 
 
@@ -170,7 +170,7 @@ def _implies(finer: FieldPlan, coarser: FieldPlan) -> bool:
 
 
 def _assign_roles(
-    lists: Sequence[ListPlan], portraits: Sequence[Sequence[Portrait]], shared: Sequence[FieldPlan]
+    lists: Sequence[ListDraft], portraits: Sequence[Sequence[Portrait]], shared: Sequence[FieldPlan]
 ) -> None:
     weights = [roles.find_weight(columns) for columns in portraits]
     weighted = [index for index, weight in enumerate(weights) if weight]

@@ -8,7 +8,7 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.limits import MAX_VALUE_LENGTH
-from undercount.readers.table import Table, blanked
+from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.dates import DateOrder, UnclearOrderError, is_real, read_dates
 from undercount.readers.values.missing import without_marks
 from undercount.readers.values.numbers import PLAIN_NUMBER, read_numbers
@@ -66,7 +66,7 @@ def overlap(one: Portrait, other: Portrait) -> float:
     return round(float(both.select(pl.min_horizontal("share", "share_right").sum()).item()), 6)
 
 
-def portray(tables: Sequence[Table]) -> list[list[Portrait]]:
+def portray(tables: Sequence[TextTable]) -> list[list[Portrait]]:
     """The columns of each list that hold any value."""
     lists = [
         [_portrait(table, values) for values in table.frame if _usable(values)] for table in tables
@@ -80,7 +80,7 @@ def portray(tables: Sequence[Table]) -> list[list[Portrait]]:
     return [[column for column in columns if column.distinct] for columns in lists]
 
 
-def _join_split_columns(tables: Sequence[Table], lists: Sequence[list[Portrait]]) -> None:
+def _join_split_columns(tables: Sequence[TextTable], lists: Sequence[list[Portrait]]) -> None:
     """Where one list has a whole date of birth or name, join the parts that another has."""
     headed = [{column.topic: column for column in reversed(columns)} for columns in lists]
     births = [any(c.kind == "date" and c.topic in ("born", None) for c in cs) for cs in lists]
@@ -96,7 +96,7 @@ def _join_split_columns(tables: Sequence[Table], lists: Sequence[list[Portrait]]
             columns.append(Portrait(names, "name", "name", values, False))
 
 
-def _has_whole_name(table: Table, topics: dict[Topic | None, Portrait]) -> bool:
+def _has_whole_name(table: TextTable, topics: dict[Topic | None, Portrait]) -> bool:
     if topics.keys() & {"name", "forename", "surname"} != {"name"}:
         return False
     return _share(_sample(table.frame[topics["name"].heading]), " ") > _MOST
@@ -115,7 +115,7 @@ def _sample(values: pl.Series) -> pl.Series:
     return present.gather_every(max(1, len(present) // _SAMPLE))
 
 
-def _portrait(table: Table, typed: pl.Series) -> Portrait:
+def _portrait(table: TextTable, typed: pl.Series) -> Portrait:
     topic = topic_of(typed.name)
     identifies = not typed.null_count() and typed.n_unique() == len(typed)
     worded: FieldKind = "name" if _share(_sample(typed), r"\d") < 0.5 else "code"
@@ -139,7 +139,9 @@ def _comparable(values: pl.Series) -> pl.Series:
     return text.str.replace(r"^0+(\d)", "${1}")
 
 
-def _as_dates(table: Table, column: Portrait, order: DateOrder | None = None) -> Portrait | None:
+def _as_dates(
+    table: TextTable, column: Portrait, order: DateOrder | None = None
+) -> Portrait | None:
     typed = blanked(joined(table, column.headings, "date"), column.values.is_null())
     try:
         dates, _ = read_dates(table, typed, order)
@@ -152,7 +154,7 @@ def _as_dates(table: Table, column: Portrait, order: DateOrder | None = None) ->
     return replace(column, kind="date", values=dates, date_order=order)
 
 
-def _in_light_of(dates: Sequence[Portrait], table: Table, column: Portrait) -> Portrait:
+def _in_light_of(dates: Sequence[Portrait], table: TextTable, column: Portrait) -> Portrait:
     """Other lists' dates show an unclear order, and that bare numbers are Excel's dates."""
     if not dates:
         return column

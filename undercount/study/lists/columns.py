@@ -6,7 +6,7 @@ import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
-from undercount.readers.table import Table, blanked
+from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.missing import without_marks
 from undercount.readers.words import toml_key
 from undercount.records import FieldKind
@@ -44,7 +44,7 @@ def role_columns(settings: ListSettings) -> dict[str, str]:
 
 
 def find_columns(
-    study: Study, index: int, table: Table
+    study: Study, index: int, table: TextTable
 ) -> tuple[dict[str, list[str]], tuple[str, ...]]:
     """The table's columns for each name in Records, and notes on those that it can do without."""
     settings = study.lists[index]
@@ -80,7 +80,7 @@ def find_columns(
     return sources, notes
 
 
-def joined(table: Table, headings: Sequence[str], kind: FieldKind) -> pl.Series:
+def joined(table: TextTable, headings: Sequence[str], kind: FieldKind) -> pl.Series:
     """One column from several, such as a date from its year, month and day."""
     if len(headings) == 1:
         return table.frame[headings[0]]

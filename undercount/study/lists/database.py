@@ -14,7 +14,7 @@ from sqlalchemy import exc
 
 from undercount.errors import InputError
 from undercount.readers.formats.typed import as_text, from_columns
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.records import ID
 from undercount.study.lists.columns import role_columns
 from undercount.study.settings import ListSettings
@@ -34,7 +34,7 @@ def run_query(settings: ListSettings, connection: str | None = None) -> pl.DataF
     return read_query(settings, connection).frame
 
 
-def read_query(settings: ListSettings, connection: str | None = None) -> Table:
+def read_query(settings: ListSettings, connection: str | None = None) -> TextTable:
     place = f'The query of the list "{settings.name}"'
     outcome = _attempt(settings, _connection_string(settings, connection), place)
     if isinstance(outcome, Exception):
@@ -44,7 +44,7 @@ def read_query(settings: ListSettings, connection: str | None = None) -> Table:
     order = sorted(table.frame.columns, key=lambda name: (name != own_id, name))
     positions = pl.DataFrame({str(i): table.frame[name] for i, name in enumerate(order)})
     rows = positions.select(pl.arg_sort_by(positions.columns)).to_series()
-    return Table(place, table.frame[rows], table.rows, notes=table.notes)
+    return TextTable(place, table.frame[rows], table.rows, notes=table.notes)
 
 
 def _connection_string(settings: ListSettings, connection: str | None) -> str:

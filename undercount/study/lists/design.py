@@ -4,7 +4,7 @@ import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.values.numbers import read_numbers
 from undercount.readers.words import fold
 from undercount.study.settings import ListSettings
@@ -22,7 +22,7 @@ def truth_of(text: str) -> bool | None:
 
 
 def read_design(
-    table: Table, frame: pl.DataFrame, sources: dict[str, str], settings: ListSettings
+    table: TextTable, frame: pl.DataFrame, sources: dict[str, str], settings: ListSettings
 ) -> pl.DataFrame:
     """The frame with its design columns typed, once every record in scope has what it needs."""
 

@@ -9,7 +9,7 @@ from undercount.errors import InputError
 from undercount.readers.files import open_table
 from undercount.readers.formats.typed import from_frame
 from undercount.readers.limits import MAX_STRATA, MAX_VALUE_LENGTH
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.values.dates import read_dates
 from undercount.readers.values.missing import without_marks
 from undercount.readers.values.numbers import read_numbers, recode
@@ -90,7 +90,7 @@ def _with_sound_ids(records: Records) -> Records:
     return records
 
 
-def records_from_table(study: Study, index: int, table: Table) -> Records:
+def records_from_table(study: Study, index: int, table: TextTable) -> Records:
     settings = study.lists[index]
     parts, notes = find_columns(study, index, table)
     sources = {name: " + ".join(headings) for name, headings in parts.items()}
@@ -142,7 +142,7 @@ def _mapped(values: pl.Series, mapping: dict[str, str]) -> pl.Series:
     return recode(values, old, pl.Series(new, dtype=pl.String))
 
 
-def _limit_length(table: Table, frame: pl.DataFrame, sources: dict[str, str]) -> None:
+def _limit_length(table: TextTable, frame: pl.DataFrame, sources: dict[str, str]) -> None:
     for values in frame:
         if not (values.str.len_bytes() > MAX_VALUE_LENGTH).any():
             continue

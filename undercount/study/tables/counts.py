@@ -9,7 +9,7 @@ from undercount.errors import InputError
 from undercount.estimators.table import CountTable
 from undercount.readers.files import open_table
 from undercount.readers.limits import MAX_LISTS, MAX_STRATA
-from undercount.readers.table import Table, blanked
+from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.numbers import read_numbers
 from undercount.readers.words import counted, listing
 from undercount.study.lists.codings import spelling_key
@@ -24,7 +24,7 @@ def read_counts(path: Path) -> dict[str, CountTable]:
     return counts_from_table(open_table(path, expect=(*_COUNT_NAMES, "stratum")))
 
 
-def counts_from_table(table: Table) -> dict[str, CountTable]:
+def counts_from_table(table: TextTable) -> dict[str, CountTable]:
     count = next(filter(None, map(table.find, _COUNT_NAMES)), None)
     if count is None:
         raise InputError(f'{table.place} has no column "count".{table.offer("count")} {_LAYOUT}')
@@ -76,12 +76,12 @@ def _is_remarks(values: pl.Series) -> bool:
     return all(truth_of(value) is None for value in values.drop_nulls().unique())
 
 
-def _refuse(table: Table, faulty: pl.Series, cause: str) -> None:
+def _refuse(table: TextTable, faulty: pl.Series, cause: str) -> None:
     if faulty.any():
         raise InputError(f"{table.place}, {table.where(faulty)}: {cause}")
 
 
-def _counts(table: Table, column: str) -> pl.Series:
+def _counts(table: TextTable, column: str) -> pl.Series:
     typed = table.frame[column]
     typed = blanked(typed, typed.str.contains(r"(?i)^(n/?a|\?)$"))
     text = read_numbers(table, typed, remedy="Save the counts without thousands separators.")
@@ -96,14 +96,14 @@ def _counts(table: Table, column: str) -> pl.Series:
     return counts
 
 
-def _membership(table: Table, column: str) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
+def _membership(table: TextTable, column: str) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
     text = read_numbers(table, table.frame[column], ".")
     truths = pl.Series([None if value is None else truth_of(value) for value in text])
     _refuse(table, truths.is_null(), f'column "{column}" must hold 0 or 1. {_LAYOUT}')
     return truths.to_numpy().astype(np.int64)
 
 
-def _strata(table: Table, column: str | None) -> pl.Series:
+def _strata(table: TextTable, column: str | None) -> pl.Series:
     if column is None:
         return pl.repeat("total", table.frame.height, eager=True)
     labels = table.frame[column]

@@ -10,7 +10,7 @@ from undercount.estimators.linkage_free.racinskij import MAX_FIELDS
 from undercount.estimators.rates import RematchTable, Verdicts
 from undercount.estimators.table import Floats
 from undercount.readers.files import open_table
-from undercount.readers.table import Table
+from undercount.readers.table import TextTable
 from undercount.readers.values.numbers import read_numbers
 from undercount.readers.words import fold
 from undercount.study.lists.design import truth_of
@@ -56,7 +56,7 @@ def read_agreements(path: Path) -> Floats:
     return agreements_from_table(open_table(path, expect=("count",)))
 
 
-def agreements_from_table(table: Table) -> Floats:
+def agreements_from_table(table: TextTable) -> Floats:
     """The number of pairs with each pattern, in which bit f is set where field f agrees."""
     count = table.find("count")
     fields = [name for name in table.frame.columns if name not in (count, "(column 1)")]
@@ -78,7 +78,7 @@ def agreements_from_table(table: Table) -> Floats:
     return np.bincount(patterns, _numbers(table, count), 1 << len(fields)).astype(np.float64)
 
 
-def _classify(table: Table, labels: list[str], kind: str) -> dict[str, int]:
+def _classify(table: TextTable, labels: list[str], kind: str) -> dict[str, int]:
     """The position of each class among the labels."""
     found: dict[str, int] = {}
     for index, label in enumerate(labels):
@@ -94,7 +94,7 @@ def _classify(table: Table, labels: list[str], kind: str) -> dict[str, int]:
     return found
 
 
-def _numbers(table: Table, column: str) -> Floats:
+def _numbers(table: TextTable, column: str) -> Floats:
     remedy = "Save the counts without thousands separators."
     values = read_numbers(table, table.frame[column], remedy=remedy).cast(pl.Float64, strict=False)
     if (faulty := ~(values.is_finite() & (values >= 0)).fill_null(False)).any():
