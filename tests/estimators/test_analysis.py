@@ -7,12 +7,13 @@ from pytest import approx
 from tests.estimators.tables import NAMES, expected, observed
 from undercount.coverage import result
 from undercount.errors import InputError
-from undercount.estimators.analysis import TOTAL, Row, analyse
+from undercount.estimators.analysis import Row, analyse
 from undercount.estimators.linkage_error.sequential_matrix import sequential_matrix
 from undercount.estimators.rates import ErrorRates, TwoWayRates
 from undercount.estimators.registry import NAMES as ESTIMATORS
 from undercount.estimators.registry import estimate_all
 from undercount.estimators.selection.candidates import every_model
+from undercount.estimators.table import TOTAL
 from undercount.simulation.published.st_louis import REMATCH, STRATA, TABLE
 
 PAIR = TABLE.margin([0, 1])
@@ -24,7 +25,6 @@ def totals(analysis):
 
 def test_rows_are_those_of_the_published_file():
     assert [field.name for field in fields(Row)] == result.ESTIMATES.names()
-    assert TOTAL == result.TOTAL
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import polars as pl
 
 from undercount.checks import Check
 from undercount.coverage import result
-from undercount.coverage.result import TOTAL, Coverage, Finding
+from undercount.coverage.result import Coverage, Finding
+from undercount.estimators.table import TOTAL
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
 from undercount.study.settings import Study
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from undercount.cli import terminal
-from undercount.cli.run import interval, say_doubts
+from undercount.cli.run import interval, load_flows, say_doubts
 from undercount.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def command(
     if current and read_manifest(current).study not in demos:
         raise InputError(f"{folder.root} holds a real study's results. Give --out another folder.")
 
-    with terminal.progress("Starting") as tell, prefect_server(tell):
+    with terminal.progress("Starting") as tell, prefect_server(tell, load_flows):
         from dataclasses import replace
 
         from undercount.flows.coverage import full_run

@@ -9,12 +9,12 @@ from operator import add
 import numpy as np
 
 from undercount.cli.terminal import number, percent, print_table, show
-from undercount.estimators.analysis import TOTAL, Analysis, Row, StepErrors
+from undercount.estimators.analysis import Analysis, Row, StepErrors
 from undercount.estimators.loglinear.fit import goodness_of_fit
 from undercount.estimators.loglinear.model import Model
 from undercount.estimators.rates import RematchTable, TwoWayRates
 from undercount.estimators.selection.ranking import Ranking
-from undercount.estimators.table import CountTable
+from undercount.estimators.table import TOTAL, CountTable
 
 _MODELS_SHOWN = 10
 _FIGURES = ["estimate", "se", "95% interval", "missed"]

@@ -40,7 +40,7 @@ def command(
 
     from undercount.flows.runtime import prefect_server
 
-    with terminal.progress("Starting") as tell, prefect_server(tell):
+    with terminal.progress("Starting") as tell, prefect_server(tell, load_flows):
         from undercount.flows.coverage import full_run, stratum_rerun
 
         path, root = str(study.absolute()), str(folder.root)
@@ -48,6 +48,11 @@ def command(
             stratum_rerun(path, stratum, root, dask) if stratum else full_run(path, root, dask)
         )
     show_outcome(outcome)
+
+
+def load_flows() -> None:
+    """The flows take seconds to import, which the wait for a server hides."""
+    import undercount.flows.coverage  # noqa: F401
 
 
 def show_outcome(outcome: "Outcome") -> None:

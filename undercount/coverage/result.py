@@ -5,8 +5,6 @@ from typing import Literal
 
 import polars as pl
 
-TOTAL = "total"
-
 _TEXT, _NUMBER = pl.String, pl.Float64
 
 # With no strata, every table has the one stratum TOTAL.

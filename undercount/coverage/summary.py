@@ -11,7 +11,7 @@ from undercount.coverage.correction.sensitivity import ASSUMED_RATES, ODDS_RATIO
 from undercount.coverage.diagnostics import assumptions
 from undercount.coverage.estimation.comparisons import LINKAGE_FREE, flagged
 from undercount.coverage.estimation.stratum import StratumEstimate, with_cautions
-from undercount.coverage.result import TOTAL, Coverage
+from undercount.coverage.result import Coverage
 from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import CAPTURE, LINKAGE, MODEL_CHOICE, REMATCH, Tabulation
 from undercount.coverage.variance.choice import Choice
@@ -19,6 +19,7 @@ from undercount.coverage.variance.interval import Deviations, add_errors, compon
 from undercount.coverage.variance.replicates import uses_chapman
 from undercount.errors import InputError
 from undercount.estimators.estimate import Estimate
+from undercount.estimators.table import TOTAL
 from undercount.estimators.total import add_up
 from undercount.study.settings import Study
 

@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from undercount.checks import Check
-from undercount.coverage.result import TOTAL, Coverage
+from undercount.coverage.result import Coverage
+from undercount.estimators.table import TOTAL
 from undercount.linkage.result import Diagnostics
 
 IS_TOTAL = pl.col("stratum") == TOTAL

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from undercount.coverage.result import TOTAL, Coverage
+from undercount.coverage.result import Coverage
 from undercount.disclosure.results import Results
+from undercount.estimators.table import TOTAL
 
 WITHHELD = "Withheld for confidentiality."
 _CONCERNS = "The details concern a withheld stratum."

@@ -27,10 +27,8 @@ from undercount.estimators.rates import (
 from undercount.estimators.registry import applicable, estimate_all
 from undercount.estimators.selection.auto import estimate_auto
 from undercount.estimators.selection.ranking import Ranking, Search, rank_models
-from undercount.estimators.table import CountTable, Floats
+from undercount.estimators.table import TOTAL, CountTable, Floats
 from undercount.estimators.total import add_up
-
-TOTAL = "total"
 
 StepErrors = ErrorRates | TwoWayRates | RematchTable
 _ByStratum = dict[str, Estimate]

@@ -15,6 +15,7 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
 MAX_LISTS = 8
+TOTAL = "total"  # the label of all strata together
 # Expected counts leave a sliver of a person in cells that are really empty. Dividing by such a
 # cell gives an enormous figure that means nothing, so no estimate may rest on one.
 NEGLIGIBLE = 0.5

@@ -3,7 +3,8 @@
 import polars as pl
 
 from undercount.checks import Check
-from undercount.coverage.result import TOTAL, Coverage
+from undercount.coverage.result import Coverage
+from undercount.estimators.table import TOTAL
 from undercount.expectations.gate import BUG, Rule, apply
 
 _ROUNDING = 1e-6

@@ -9,7 +9,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from importlib import import_module
 
 import httpx
 from prefect.client.orchestration import get_client
@@ -42,9 +41,13 @@ def require_server() -> None:
 
 
 @contextmanager
-def prefect_server(tell: Callable[[str], None]) -> Iterator[None]:
-    """Flows called inside report to a server, and their progress goes to `tell`."""
-    with nullcontext() if get_current_settings().api.url else _own_server(tell), _relayed(tell):
+def prefect_server(tell: Callable[[str], None], meanwhile: Callable[[], object]) -> Iterator[None]:
+    """Flows called inside report to a server, and their progress goes to `tell`.
+
+    If a server has to be started, `meanwhile` is called during the wait.
+    """
+    server = nullcontext() if get_current_settings().api.url else _own_server(tell, meanwhile)
+    with server, _relayed(tell):
         require_server()
         try:
             yield
@@ -57,7 +60,7 @@ def prefect_server(tell: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _own_server(tell: Callable[[str], None]) -> Iterator[None]:
+def _own_server(tell: Callable[[str], None], meanwhile: Callable[[], object]) -> Iterator[None]:
     tell("Starting a Prefect server: some seconds, and longer the first time")
     password = f"undercount:{secrets.token_hex(16)}"
     environment = os.environ | {
@@ -79,7 +82,7 @@ def _own_server(tell: Callable[[str], None]) -> Iterator[None]:
             )
         try:
             _bypass_proxies()
-            import_module("undercount.flows.coverage")  # the wait is long enough for this
+            meanwhile()
             try:
                 httpx.get(f"{url}/health", timeout=_START_SECONDS).raise_for_status()
             except httpx.HTTPError:

@@ -1,6 +1,5 @@
 """The sizes beyond which a study is refused. Each is listed in docs/input-files.md."""
 
-MAX_LISTS = 8
 MAX_FIELDS = 40
 MAX_STRATA = 5_000
 MAX_COLUMNS = 5_000

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from undercount.coverage.result import TOTAL
 from undercount.estimators.rates import ErrorRates
 from undercount.estimators.registry import estimate_all
-from undercount.estimators.table import CountTable, Floats
+from undercount.estimators.table import TOTAL, CountTable, Floats
 from undercount.simulation.generator.scenario import ListPlan, Scenario
 from undercount.simulation.replicate import PERFECT, Trials
 from undercount.simulation.summary import summarise_estimates

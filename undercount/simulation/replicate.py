@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.measure import measure
-from undercount.coverage.result import TOTAL
 from undercount.coverage.strata.stratify import entity_strata, stratify
+from undercount.estimators.table import TOTAL
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch

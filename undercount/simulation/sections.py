@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from undercount.coverage.result import TOTAL
+from undercount.estimators.table import TOTAL
 from undercount.report import charts
 from undercount.report.content import Column, Figure, Section, Table
 from undercount.report.formats import CHANGE, DECIMAL, FINE_PERCENT, PERCENT, PROBABILITY, WHOLE

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import polars as pl
 
-from undercount.coverage.result import TOTAL
 from undercount.coverage.tables import EXPECTED
+from undercount.estimators.table import TOTAL
 from undercount.simulation.replicate import PERFECT
 
 _RIVALS = (EXPECTED, "petersen", "loglinear", "ding_fienberg", "modified_ding_fienberg", "m1", "m2")

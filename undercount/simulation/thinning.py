@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from undercount.coverage.result import TOTAL
 from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
+from undercount.estimators.table import TOTAL
 from undercount.readers.files import open_table
 from undercount.records import ERRONEOUS, ID, WEIGHT, Records
 from undercount.simulation.generator.population import Population

@@ -1,14 +1,12 @@
 """The rules that tie a study's sections to each other. Each raises ValueError."""
 
 import re
-from typing import TYPE_CHECKING
 
 from undercount.estimators.loglinear.model import parse_model
-from undercount.readers.limits import MAX_FIELDS, MAX_LISTS
+from undercount.estimators.table import MAX_LISTS
+from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.words import counted, fold, listing, suggestion
-
-if TYPE_CHECKING:
-    from undercount.study.settings import Study
+from undercount.study.settings import Study
 
 # Lists name columns of counts.csv, terms of a model and files of the cache.
 _LIST_NAME = re.compile(r"\w(?:[\w.\- ]{0,58}\w)?")
@@ -17,14 +15,14 @@ RESERVED_LISTS = ("stratum", "count")
 RESERVED_FIELDS = ("list", "record_id", "other_list", "verdict", "match_id")
 
 
-def check_study(study: "Study") -> None:
+def check_study(study: Study) -> None:
     _check_lists(study)
     _check_fields(study)
     _check_design(study)
     _check_models(study)
 
 
-def _check_lists(study: "Study") -> None:
+def _check_lists(study: Study) -> None:
     names = [settings.name for settings in study.lists]
     if not 2 <= len(names) <= MAX_LISTS:
         raise ValueError(
@@ -43,7 +41,7 @@ def _check_lists(study: "Study") -> None:
             raise ValueError(f'two lists are called "{name}". Give each its own name.')
 
 
-def _check_fields(study: "Study") -> None:
+def _check_fields(study: Study) -> None:
     if not 1 <= len(study.fields) <= MAX_FIELDS:
         raise ValueError(
             f"[fields] has {counted(len(study.fields), 'field')}, and needs at least one, like "
@@ -84,7 +82,7 @@ def _check_fields(study: "Study") -> None:
             )
 
 
-def _check_design(study: "Study") -> None:
+def _check_design(study: Study) -> None:
     first, *later = study.lists
     surveys = [s for s in study.lists if s.weight or s.cluster or s.design_stratum]
     if first in surveys:
@@ -106,7 +104,7 @@ def _check_design(study: "Study") -> None:
             )
 
 
-def _check_models(study: "Study") -> None:
+def _check_models(study: Study) -> None:
     names = [settings.name for settings in study.lists]
     estimation = study.estimation
     for model in (estimation.model, *estimation.stratum_models.values()):

@@ -12,6 +12,7 @@ from undercount.errors import InputError
 from undercount.readers.files import read_bytes
 from undercount.readers.formats.encodings import to_utf8
 from undercount.readers.words import listing, suggestion
+from undercount.study.consistency import check_study
 from undercount.study.settings import Study
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -41,7 +42,12 @@ def load_study(path: Path) -> Study:
 
 def parse_study(keys: Mapping[str, Any], place: str) -> Study:
     """The study that these keys describe, as they are written in a study file."""
-    return parse_keys(Study, keys, place)
+    study = parse_keys(Study, keys, place)
+    try:
+        check_study(study)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    return study
 
 
 def read_toml(path: Path) -> dict[str, Any]:

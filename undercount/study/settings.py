@@ -142,6 +142,8 @@ class DisclosureSettings(_Section):
 
 
 class Study(_Section):
+    """Make one with `parse_study`, which also checks the sections against each other."""
+
     name: str = "study"
     seed: int = Field(default=1, ge=0)
     lists: tuple[ListSettings, ...]
@@ -151,10 +153,3 @@ class Study(_Section):
     rematch: RematchSettings = RematchSettings()
     estimation: EstimationSettings = EstimationSettings()
     disclosure: DisclosureSettings = DisclosureSettings()
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        from undercount.study.consistency import check_study
-
-        check_study(self)
-        return self

@@ -7,10 +7,10 @@ import polars as pl
 
 from undercount.coverage.correction.steps import Evidence
 from undercount.coverage.extrapolation.extrapolate import Subjects, extrapolate, yes_or_no
-from undercount.coverage.result import ERROR_RATES, TOTAL
+from undercount.coverage.result import ERROR_RATES
 from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.survey.designs import Layout
-from undercount.estimators.table import NEGLIGIBLE, Floats
+from undercount.estimators.table import NEGLIGIBLE, TOTAL, Floats
 
 MISSED, FALSE = "missed_link", "false_link"
 _REPLICATES = 1000

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.columns import by_person
-from undercount.coverage.result import TOTAL, Finding
+from undercount.coverage.result import Finding
 from undercount.coverage.strata.values import UNKNOWN, entity_values
 from undercount.errors import InputError
-from undercount.estimators.table import Bools, Ints
+from undercount.estimators.table import TOTAL, Bools, Ints
 from undercount.linkage.result import Linkage
 from undercount.readers.limits import MAX_STRATA
 from undercount.records import CLUSTER, WEIGHT, Records

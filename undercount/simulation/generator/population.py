@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 
 from undercount import records
-from undercount.coverage.result import TOTAL
 from undercount.errors import InputError
-from undercount.estimators.table import Floats
+from undercount.estimators.table import TOTAL, Floats
 from undercount.records import FieldKind, Records
 from undercount.simulation.generator.names import Texts
 from undercount.simulation.generator.noise import MOVING_RATE, add_noise

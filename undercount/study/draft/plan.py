@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from undercount.errors import InputError
+from undercount.estimators.table import MAX_LISTS
 from undercount.readers.files import WORKBOOK_MARKS, open_table, read_bytes
 from undercount.readers.formats.workbooks import read_sheets
-from undercount.readers.limits import MAX_FIELDS, MAX_LISTS
+from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.table import TextTable
 from undercount.readers.words import counted, fold
 from undercount.records import FieldKind

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.estimators.table import CountTable
+from undercount.estimators.table import MAX_LISTS, CountTable
 from undercount.readers.files import open_table
-from undercount.readers.limits import MAX_LISTS, MAX_STRATA
+from undercount.readers.limits import MAX_STRATA
 from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.numbers import read_numbers
 from undercount.readers.words import counted, listing
