@@ -1,6 +1,5 @@
 """One run of a flow: it holds the folder, calls the tasks, and keeps account of them."""
 
-import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -12,6 +11,7 @@ from prefect import get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from undercount.checks import Check
+from undercount.cores import usable_cores
 from undercount.disclosure.control import control_checks
 from undercount.errors import GateError
 from undercount.expectations.gate import enforce
@@ -142,4 +142,4 @@ def _workers(dask: str | None) -> AbstractContextManager[TaskRunner[Any]]:
         from undercount.flows.cluster import cluster
 
         return cluster(dask)
-    return ThreadPoolTaskRunner(max_workers=os.cpu_count())
+    return ThreadPoolTaskRunner(max_workers=usable_cores())

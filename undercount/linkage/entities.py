@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.linkage.compiled import Array
+from undercount.compiled import Array
 from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
 

@@ -5,9 +5,9 @@ from functools import partial
 
 import polars as pl
 
+from undercount.compiled import in_threads
 from undercount.linkage.candidates.block import block
 from undercount.linkage.candidates.screen import compare
-from undercount.linkage.compiled import in_threads
 from undercount.linkage.decide.assign import assign
 from undercount.linkage.decide.mend import mend
 from undercount.linkage.duplicates.merge import merge_duplicates

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from multiprocessing import get_context
 from typing import Any, TypeVar
 
+from undercount.cores import usable_cores
 from undercount.errors import InputError
 
 _Result = TypeVar("_Result")
@@ -32,7 +33,7 @@ def run_jobs(
 ) -> list[_Result]:
     """The results of `job(1)` to `job(count)`. The job is pickled, once for each process."""
     results: list[_Result] = []
-    workers = max(1, min(count, processes or _cores()))
+    workers = max(1, min(count, processes or usable_cores()))
     with _one_thread_each():
         pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (job,))
         try:
@@ -47,10 +48,6 @@ def run_jobs(
         finally:
             pool.shutdown(cancel_futures=True)
     return results
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

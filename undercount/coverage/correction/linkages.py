@@ -1,9 +1,9 @@
 """Draws of whole one-to-one linkages from the posterior, for a step that nobody has checked."""
 
-import numba
 import numpy as np
 import polars as pl
 
+from undercount.compiled import compiled
 from undercount.coverage.extrapolation.extrapolate import Subjects
 from undercount.estimators.table import Floats, Ints
 
@@ -42,7 +42,7 @@ def draw_linkages(
     return np.asarray(counts - counts.mean(axis=0))
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def _sweep(
     starts: Ints,
     entity: Ints,

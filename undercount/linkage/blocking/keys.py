@@ -11,8 +11,8 @@ from itertools import combinations
 
 import numpy as np
 
+from undercount.compiled import Array
 from undercount.linkage.compare.values import Values
-from undercount.linkage.compiled import Array
 
 _MOST_KEYS = 16
 _MOST_FIELDS = 9

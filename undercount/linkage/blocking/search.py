@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.compiled import Array, distinct, in_threads, kernel, spans
 from undercount.linkage.blocking.keys import Key
 from undercount.linkage.compare.levels import EXACT, NAME
 from undercount.linkage.compare.rough import likeness_scales, scan
 from undercount.linkage.compare.units import Units
-from undercount.linkage.compiled import Array, distinct, in_threads, kernel, spans
 
 Pairs = Array  # the seeking unit in the high 32 bits, and the unit found in the low
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from undercount.compiled import Array, distinct, in_threads, spans
 from undercount.linkage.blocking.keys import Key, choose_keys
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split
 from undercount.linkage.compare.households import entity_households, housemates_say, own_households
 from undercount.linkage.compare.levels import NAME, starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
 from undercount.linkage.compare.values import encode
-from undercount.linkage.compiled import Array, distinct, in_threads, spans
 from undercount.linkage.entities import number_entities
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.kin import Within, fit_kin, sample_within

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.compiled import Array, kernel
 from undercount.linkage.candidates.block import CHUNK, SHOWN, Candidates, hopeful_odds
 from undercount.linkage.compare.units import Agreement, agree
-from undercount.linkage.compiled import Array, kernel
 from undercount.linkage.model.matches import evidence, starting_matches
 
 _MOST_KEPT = 32

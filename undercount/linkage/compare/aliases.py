@@ -7,9 +7,9 @@ discounts go back to its level: the absolute discounting of Ney, Essen and Knese
 
 import numpy as np
 
+from undercount.compiled import Array
 from undercount.linkage.compare.levels import EXACT, LEVEL_COUNT, MISSING, NAME, SWAPPED, TEXT
 from undercount.linkage.compare.units import Agreement, Units
-from undercount.linkage.compiled import Array
 
 _DISCOUNT = 0.9
 

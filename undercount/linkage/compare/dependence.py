@@ -6,9 +6,9 @@ given the first, u of the second becomes κ·m + (1 − κ)·u, where κ is how 
 
 import numpy as np
 
+from undercount.compiled import Array
 from undercount.linkage.compare.levels import TEXT
 from undercount.linkage.compare.values import Values
-from undercount.linkage.compiled import Array
 
 _MOST_RECORDS = 20_000
 _LEAST_COUNT = 10  # of a value: fewer who agree on it may well be kin, not strangers

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.linkage.compiled import Array
+from undercount.compiled import Array
 from undercount.linkage.prepare.people import People
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.linkage.compiled import Array, count_bits, inlined
+from undercount.compiled import Array, count_bits, inlined
 
 # How a field is compared. A category whose values are numbers is compared as a number.
 NAME, TEXT, DATE, NUMBER, CATEGORY = range(5)

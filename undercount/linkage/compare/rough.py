@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from undercount.compiled import Array, count_bits, inlined, kernel
 from undercount.linkage.compare.levels import DATE
-from undercount.linkage.compiled import Array, count_bits, inlined, kernel
 
 _DISAGREEMENT = np.float32(-3)
 

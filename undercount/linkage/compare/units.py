@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from undercount.compiled import Array, kernel
 from undercount.linkage.compare.dependence import find_dependence
 from undercount.linkage.compare.levels import EXACT, MISSING, NAME, SWAPPED, starting_m
 from undercount.linkage.compare.values import Values, compare_values
-from undercount.linkage.compiled import Array, kernel
 
 _MOST_RECORDS = 8  # of one unit that are compared
 

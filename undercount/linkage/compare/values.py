@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from undercount.compiled import Array, in_threads, kernel, prefetch
 from undercount.linkage.compare import levels
 from undercount.linkage.compare.levels import DATE, EXACT, LEVEL_COUNT, MISSING, OTHER, level_of
-from undercount.linkage.compiled import Array, in_threads, kernel, prefetch
 from undercount.linkage.prepare.coding import CodedColumn, stack
 from undercount.records import FieldKind
 

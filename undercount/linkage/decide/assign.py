@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from undercount.compiled import Array
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.candidates.screen import Comparisons
 from undercount.linkage.compare.aliases import with_aliases
 from undercount.linkage.compare.units import Agreement
-from undercount.linkage.compiled import Array
 from undercount.linkage.decide.diagnose import diagnose
 from undercount.linkage.decide.fit import LinkageModel, fit, pair_odds, starting_model
 from undercount.linkage.decide.labels import label_pairs

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
+from undercount.compiled import Array
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.compare.levels import EXACT
 from undercount.linkage.compare.levels import LEVELS as LEVEL_NAMES
 from undercount.linkage.compare.values import Values
-from undercount.linkage.compiled import Array
 from undercount.linkage.decide.fit import LinkageModel
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
 from undercount.records import HOUSEHOLD

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from undercount.compiled import Array, in_threads, spans
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.compare.units import Agreement
-from undercount.linkage.compiled import Array, in_threads, spans
 from undercount.linkage.model.classes import Classes, field_evidence, non_match_likelihood
 from undercount.linkage.model.matches import (
     MatchClasses,

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from undercount.linkage.compiled import Array
+from undercount.compiled import Array
 from undercount.linkage.result import PAIRS
 from undercount.study.settings import LinkageSettings
 

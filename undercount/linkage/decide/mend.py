@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from undercount.linkage.compiled import Array
+from undercount.compiled import Array
 from undercount.linkage.entities import number_entities
 from undercount.linkage.model.propagate import EVEN, one_to_one
 from undercount.linkage.prepare.people import People

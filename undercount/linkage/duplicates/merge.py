@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from undercount.compiled import Array, distinct, in_threads, spans
 from undercount.linkage.blocking.keys import choose_keys
 from undercount.linkage.blocking.search import Reach, Searcher, split
 from undercount.linkage.compare.levels import MISSING, OTHER, starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
 from undercount.linkage.compare.values import encode
-from undercount.linkage.compiled import Array, distinct, in_threads, spans
 from undercount.linkage.model.classes import (
     Classes,
     field_evidence,

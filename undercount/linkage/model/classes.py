@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.compiled import Array, kernel
 from undercount.linkage.compare.levels import LEVEL_COUNT, MISSING
 from undercount.linkage.compare.units import Agreement
-from undercount.linkage.compiled import Array, kernel
 
 _BLOCK = 512
 

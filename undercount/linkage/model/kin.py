@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.compiled import Array
 from undercount.linkage.blocking.keys import choose_keys
 from undercount.linkage.blocking.search import Reach, Searcher, split
 from undercount.linkage.compare.levels import DATE, MISSING, NAME, NUMBER, TEXT, starting_m
 from undercount.linkage.compare.units import Agreement, Units, agree
 from undercount.linkage.compare.values import Values
-from undercount.linkage.compiled import Array
 from undercount.linkage.model.classes import (
     Classes,
     field_evidence,

@@ -8,7 +8,7 @@ a plain match and q̄ that of all entities. The same holds where whole household
 
 import numpy as np
 
-from undercount.linkage.compiled import Array
+from undercount.compiled import Array
 
 _STRENGTHS = (0.5, 2.0, 8.0)
 _LEAST_GAIN = 20.0  # in log likelihood

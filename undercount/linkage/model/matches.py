@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
+from undercount.compiled import Array
 from undercount.linkage.compare.levels import EXACT, OTHER, starting_m
 from undercount.linkage.compare.units import Agreement
-from undercount.linkage.compiled import Array
 from undercount.linkage.model.classes import (
     Classes,
     field_evidence,

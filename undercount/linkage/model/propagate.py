@@ -7,7 +7,7 @@ being over the sender's other pairs.
 
 import numpy as np
 
-from undercount.linkage.compiled import Array, kernel
+from undercount.compiled import Array, kernel
 
 EVEN = 0.5 + 1e-9  # a link is likelier than this, so two pairs that tie at ½ are not both links
 _NEGLIGIBLE = 1e-4

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.linkage.compiled import Array, kernel, prefetch
+from undercount.compiled import Array, kernel, prefetch
 
 
 @dataclass(frozen=True)

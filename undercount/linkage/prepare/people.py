@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.linkage.compiled import Array, in_threads
+from undercount.compiled import Array, in_threads
 from undercount.linkage.prepare.coding import CodedColumn, code_column, number_values
 from undercount.linkage.prepare.standardise import standardise_column
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records

@@ -1,15 +1,23 @@
 """Compiled loops, and the threads that run them."""
 
-import os
+import hashlib
+import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import cgutils
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from undercount.cores import usable_cores
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,6 +30,12 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that may allocate, and runs without the interpreter's lock."""
+    return _cached(function, nogil=True)
 
 
 def kernel(function: Function) -> Function:
@@ -29,15 +43,40 @@ def kernel(function: Function) -> Function:
 
     Reference counting is off, because threads would contend for the counts of shared arrays.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # There is nowhere to write the cache.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _cached(function, **_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it. Passing arrays costs more than its work."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    """numba stamps its cache with the function's own file, though callees are compiled into it."""
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # There is nowhere to write the cache.
+        stored = FunctionCache(function)
+        stored._cache_file = IndexDataCacheFile(
+            stored.cache_path, stored._impl.filename_base, code_digest(function.__module__)
+        )
+        dispatcher._cache = stored
+    return cast(Function, dispatcher)
+
+
+@cache
+def code_digest(module: str) -> str:
+    """Of a loaded module's source, and that of every module of its package that it reaches."""
+    sources: dict[str, str] = {}
+    waiting, package = [module], module.partition(".")[0]
+    while waiting:
+        name = waiting.pop()
+        path = getattr(sys.modules.get(name), "__file__", None)
+        if path is None or name in sources or name.partition(".")[0] != package:
+            continue
+        sources[name] = Path(path).read_text(encoding="utf-8")
+        for origin, names in _IMPORT.findall(sources[name]):
+            waiting += [origin, *(f"{origin}.{each}" for each in re.findall(r"\w+", names))]
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 
 def _count_bits(_: Any, word: Any) -> Any:
@@ -71,8 +110,7 @@ def in_threads(
     """The function's results in the order of the items, by default from a thread for each core."""
     items = list(items)
     if threads is None:
-        usable = getattr(os, "sched_getaffinity", None)
-        threads = len(usable(0)) if usable else os.cpu_count() or 1
+        threads = usable_cores()
     if min(threads, len(items)) <= 1:
         yield from map(function, items)
         return
