@@ -1,6 +1,6 @@
 import pytest
 
-from undercount.simulation.published import st_louis
+from undercount.simulation.published import ding_fienberg, st_louis
 from undercount.simulation.published.examples import recompute
 from undercount.study.tables.counts import read_counts
 
@@ -18,8 +18,21 @@ def test_the_typed_counts_are_the_reference_tables(shared_data):
         assert table.counts.tolist() == strata[label].counts.tolist()
 
 
-def test_every_difference_has_a_reason(figures):
-    assert [figure for _, figure in figures if not (figure.agrees or figure.reason)] == []
+def test_every_difference_is_within_what_its_reason_could_cause(figures):
+    assert [figure for _, figure in figures if not (figure.agrees or figure.explanation)] == []
+
+
+def test_a_wrong_matching_rate_is_not_explained_away(monkeypatch):
+    right = ding_fienberg.model_2
+    monkeypatch.setattr(ding_fienberg, "model_2", lambda lists, intact: right(lists, intact**1.5))
+    corrected = [
+        figure
+        for example in ding_fienberg.examples()
+        for figure in example.comparisons
+        if figure.quantity.endswith("corrected: N")
+    ]
+    assert len(corrected) == 18
+    assert not any(figure.agrees or figure.explanation for figure in corrected)
 
 
 def test_table_5_differs_only_in_six_standard_errors(figures):

@@ -14,7 +14,7 @@ def command() -> None:
         for figure in example.comparisons:
             verdict = "agrees"
             if not figure.agrees:
-                reason = figure.reason or "This difference is unexplained. Please report it."
+                reason = figure.explanation or "This difference is unexplained. Please report it."
                 verdict = f"differs [{reasons.setdefault(reason, len(reasons) + 1)}]"
             ours = "–" if figure.ours is None else f"{figure.ours:.{max(figure.decimals, 2)}f}"
             rows.append([figure.quantity, figure.printed, ours, verdict])

@@ -8,7 +8,7 @@ from undercount.estimators.linkage_error.ding_fienberg import ding_fienberg, mod
 from undercount.estimators.linkage_error.link_bayes import link_bayes
 from undercount.estimators.rates import ErrorRates, TwoWayRates
 from undercount.estimators.table import CountTable
-from undercount.simulation.published.comparison import Comparison, Example
+from undercount.simulation.published.comparison import Comparison, Example, Reason
 from undercount.simulation.published.st_louis import REMATCH, TABLE
 
 _SOURCE = "Di Consiglio, Tuoto and Zhang"
@@ -32,7 +32,7 @@ _TABLE_3_7 = {
     100: "595 557 628 599",
     math.inf: "606 585 636 605",
 }
-_GIBBS = "The printed figure comes from a Gibbs sampler. Ours is the exact posterior's."
+_GIBBS = Reason("The printed figure comes from a Gibbs sampler. Ours is the exact posterior's.", 2)
 
 
 def examples() -> Iterator[Example]:
@@ -65,13 +65,16 @@ def _road_deaths() -> Iterator[Comparison]:
         "modified, with the true rates",
         "5571",
         modified_ding_fienberg(ROAD_DEATHS, TwoWayRates(403 / 3530, 2 / 1819)).estimate,
-        "The true rates undo the errors exactly, so this must equal the line above.",
+        Reason("The true rates undo the errors exactly, so this must equal the line above.", 1),
     )
     yield Comparison(
         "modified, with the linkage model's rates",
         "5330",
         modified_ding_fienberg(ROAD_DEATHS, TwoWayRates(0.15, 0)).estimate,
-        "The missed link rate is printed as 0.15. The printed estimate is that of 0.152.",
+        Reason(
+            "The missed link rate is printed as 0.15. The printed estimate is that of 0.152.",
+            5330 * 0.0025 / 0.85,  # the estimate is proportional to 1 − rate
+        ),
     )
 
 

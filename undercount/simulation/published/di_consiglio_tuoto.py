@@ -9,7 +9,7 @@ from undercount.estimators.linkage_error.inversion import by_inversion
 from undercount.estimators.loglinear.fit import loglinear
 from undercount.estimators.loglinear.model import parse_model
 from undercount.estimators.rates import TwoWayRates
-from undercount.simulation.published.comparison import Comparison, Example
+from undercount.simulation.published.comparison import Comparison, Example, Reason
 from undercount.simulation.published.st_louis import REMATCH, TABLE
 
 _ORDER = (
@@ -26,15 +26,23 @@ def examples() -> Iterator[Example]:
     model = parse_model("C*P + P*A", TABLE.lists)
     reordered = TABLE.margin([2, 0, 1])
     same_model = parse_model(model.text, reordered.lists)
+    errors = m2(step, step)
+    other_order = Reason(_ORDER, (1680 - 1599) / 6)  # a sixth of the printed correction
     sizes = (
-        ("naive", "1599", loglinear(TABLE, model)),
-        ("Ding and Fienberg's Model 2", "1585", by_likelihood("", TABLE, model, missed_only)),
-        ("M₂ by conditional likelihood", "1680", by_likelihood("", TABLE, model, m2(step, step))),
-        ("M₂ by inversion", "1680", by_inversion("", TABLE, model, m2(step, step))),
+        ("naive", "1599", loglinear(TABLE, model), None),
+        ("Ding and Fienberg's Model 2", "1585", by_likelihood("", TABLE, model, missed_only), None),
+        (
+            "M₂ by conditional likelihood",
+            "1680",
+            by_likelihood("", TABLE, model, errors),
+            other_order,
+        ),
+        ("M₂ by inversion", "1680", by_inversion("", TABLE, model, errors), other_order),
         (
             "M₂ in the order A, C, P",
             "1680",
-            by_likelihood("", reordered, same_model, m2(step, step)),
+            by_likelihood("", reordered, same_model, errors),
+            Reason(_ORDER, 1),
         ),
     )
     yield Example(
@@ -43,8 +51,8 @@ def examples() -> Iterator[Example]:
             Comparison("missed link rate, %", "0.3363", 100 * rates.missed_link_rate),
             Comparison("false link rate, %", "1.6129", 100 * rates.false_link_rate),
             *(
-                Comparison(name, printed, result.estimate, _ORDER if "M₂" in name else "")
-                for name, printed, result in sizes
+                Comparison(name, printed, result.estimate, reason)
+                for name, printed, result, reason in sizes
             ),
         ),
     )

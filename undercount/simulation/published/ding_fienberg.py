@@ -1,13 +1,13 @@
 """Ding and Fienberg (1996), Survey Methodology 22: section 5."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from undercount.estimators.dual.petersen import petersen
 from undercount.estimators.linkage_error.conditional import fit_conditional, summarise
 from undercount.estimators.linkage_error.ding_fienberg_models import model_2
 from undercount.estimators.loglinear.model import parse_model
 from undercount.estimators.table import CountTable
-from undercount.simulation.published.comparison import Comparison, Example
+from undercount.simulation.published.comparison import Comparison, Example, Reason
 from undercount.simulation.published.st_louis import REMATCH, STRATA, TABLE
 
 _SOURCE = "Ding and Fienberg (1996)"
@@ -45,21 +45,28 @@ _DELTA = (
     "For the three models with one interaction, the printed standard error is not the delta "
     "method's. Ours is, and for C*P + A it is also Rcapture's."
 )
+_DELTA_SHARE = 0.025  # the most by which those standard errors differ
+_ONE_INTERACTION = ("C*P + A", "P*A + C", "C*A + P")
 _DIGITS = "The figures differ by a thousandth of a percent, which is numerical precision."
 _THETA = (
     "The paper states θ = α², which we use, but its corrected quasi-symmetry figures are those of "
     "θ near 0.997, as the table at that value shows."
 )
 _SOUGHT = 0.99702
-_SOUGHT_NOTE = "The paper does not give this θ. It was found by search, to five places."
+# The fifth place of θ moves the largest estimate by 0.03.
+_SEARCH = Reason("The paper does not give this θ. It was found by search, to five places.", 0.03)
 _DUAL = "704 × 616 / 487 is 890.48, not 893, and the standard error follows from it."
+
+# From a model, a quantity, and its printed figures without and with the correction, to the reason
+# for a difference in each.
+_Reasons = Callable[[str, str, float, float], tuple[Reason | None, Reason | None]]
 
 
 def examples() -> Iterator[Example]:
     rows = [
         row
         for model, printed in _TABLE_5.items()
-        for row in _line(model, TABLE, model, printed, "X²", _DELTA, _DELTA)
+        for row in _line(model, TABLE, model, printed, "X²", _log_linear_reasons)
     ]
     yield Example(f"{_SOURCE}, Table 5: log-linear models, and Model 2 at θ = α²", tuple(rows))
 
@@ -67,14 +74,16 @@ def examples() -> Iterator[Example]:
     rows = [
         Comparison("matching rate α, %", "99.6637", 100 * _FOUND),
         Comparison("θ = α², %", "99.3285", 100 * _FOUND**2),
-        Comparison("dual-system estimate", "893", dual.estimate, _DUAL),
-        Comparison("its standard error", "10.27", dual.se, _DUAL),
+        Comparison("dual-system estimate", "893", dual.estimate, Reason(_DUAL, 893 - 890.48)),
+        Comparison(
+            "its standard error", "10.27", dual.se, Reason(_DUAL, 10.27 * (1 - 890.48 / 893))
+        ),
     ]
     yield Example(f"{_SOURCE}, Tables 4 and 6: the rematch, and two lists", tuple(rows))
 
     rows = []
     for model, printed in _TABLE_7.items():
-        rows += _line(model, TABLE, model, printed, "G²", _DIGITS, _THETA)
+        rows += _line(model, TABLE, model, printed, "G²", _symmetry_reasons)
     yield Example(f"{_SOURCE}, Table 7: heterogeneous catchability", tuple(rows))
 
     for number, model, table in (
@@ -83,7 +92,7 @@ def examples() -> Iterator[Example]:
     ):
         rows = []
         for label, printed in table.items():
-            rows += _line(label, STRATA[label], model, printed, "G²", _DIGITS, _THETA)
+            rows += _line(label, STRATA[label], model, printed, "G²", _symmetry_reasons)
         yield Example(f"{_SOURCE}, Table {number}: {model} by stratum", tuple(rows))
 
     lines = [(model, TABLE, model, printed) for model, printed in _TABLE_7.items()]
@@ -92,23 +101,37 @@ def examples() -> Iterator[Example]:
     rows = []
     for label, counts, model, printed in lines:
         fit = fit_conditional(counts, parse_model(model, counts.lists), model_2(3, _SOUGHT))
-        rows.append(Comparison(f"{label}: N", printed.split()[3], fit.true.sum(), _SOUGHT_NOTE))
+        rows.append(Comparison(f"{label}: N", printed.split()[3], fit.true.sum(), _SEARCH))
     yield Example(f"{_SOURCE}, Tables 7, 9 and 10: corrected at θ = {_SOUGHT}", tuple(rows))
 
 
+def _log_linear_reasons(
+    model: str, quantity: str, naive: float, corrected: float
+) -> tuple[Reason | None, Reason | None]:
+    if quantity != "se" or model not in _ONE_INTERACTION:
+        return None, None
+    return Reason(_DELTA, _DELTA_SHARE * naive), Reason(_DELTA, _DELTA_SHARE * corrected)
+
+
+def _symmetry_reasons(
+    model: str, quantity: str, naive: float, corrected: float
+) -> tuple[Reason | None, Reason | None]:
+    """The correction is nearly proportional to 1 − θ, so at θ = α² it is 2.25 times the paper's."""
+    return Reason(_DIGITS, 1e-5 * naive), Reason(_THETA, 1.5 * abs(corrected - naive) + 0.01)
+
+
 def _line(
-    label: str, table: CountTable, text: str, printed: str, fit: str, naive: str, corrected: str
+    label: str, table: CountTable, text: str, printed: str, fit: str, reasons: _Reasons
 ) -> Iterator[Comparison]:
-    """One line of a table, with the reasons for a difference in each half."""
+    """One line of a table: its first half with perfect matching, and its second corrected."""
     figures, model = printed.split(), parse_model(text, table.lists)
-    for name, intact, half, reason in (
-        (label, 1.0, figures[:3], naive),
-        (f"{label}, corrected", _FOUND**2, figures[3:], corrected),
-    ):
+    for half, (name, intact) in enumerate([(label, 1.0), (f"{label}, corrected", _FOUND**2)]):
         result = fit_conditional(table, model, model_2(3, intact))
         estimate = summarise("", table, model, result)
-        yield Comparison(f"{name}: N", half[0], estimate.estimate, reason)
-        yield Comparison(f"{name}: se", half[1], estimate.se, reason)
-        if half[2] != "-":
-            statistic = result.goodness.x2 if fit == "X²" else result.goodness.g2
-            yield Comparison(f"{name}: {fit}", half[2], statistic, reason)
+        statistic = result.goodness.x2 if fit == "X²" else result.goodness.g2
+        ours = {"N": estimate.estimate, "se": estimate.se, fit: statistic}
+        for place, (quantity, figure) in enumerate(ours.items()):
+            both = figures[place::3]
+            if both[half] != "-":
+                reason = reasons(text, quantity, *map(float, both))[half]
+                yield Comparison(f"{name}: {quantity}", both[half], figure, reason)
