@@ -64,5 +64,8 @@ def collect(people: Sequence[People], steps: Sequence[Step]) -> Linkage:
         for each, entity in zip(people, numbers, strict=True)
     ]
     return Linkage(
-        tuple(each.name for each in people), pl.concat(frames).cast(ENTITIES), tuple(steps)
+        tuple(each.name for each in people),
+        pl.concat(frames).cast(ENTITIES),
+        tuple(steps),
+        pl.concat(each.duplicates for each in people),
     )

@@ -6,12 +6,22 @@ first list's people are entities 0, 1, 2 and so on, and a person whom a later st
 takes the next free number, so an entity's number never changes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 ENTITIES = pl.Schema(
     {"list": pl.String, "record_id": pl.String, "person": pl.UInt32, "entity": pl.UInt32}
+)
+
+DUPLICATES = pl.Schema(
+    {
+        "list": pl.String(),
+        "record_id": pl.String(),
+        "other_id": pl.String(),  # of the same list; a pair of records has one row
+        "probability": pl.Float64(),  # that the two are one person, on their own evidence
+        "merged": pl.Boolean(),  # whether they were given the same person
+    }
 )
 
 _LABELS: pl.DataType = pl.Enum(["link", "possible link", "non-link"])
@@ -73,6 +83,8 @@ class Linkage:
     lists: tuple[str, ...]
     entities: pl.DataFrame  # ENTITIES: a row for each record in scope
     steps: tuple[Step, ...]  # one for each list after the first
+    # DUPLICATES: the pairs that the search within each list scored, but for the hopeless.
+    duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)
 
     def cautions(self) -> list[str]:
         """Why the links of any step should not be trusted, in words."""

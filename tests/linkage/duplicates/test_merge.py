@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.linkage.lists import NAMES_AND_BIRTH, expected_matches, population, with_rows
+from tests.linkage.lists import NAMES_AND_BIRTH, expected_matches, link, population, with_rows
 from undercount.linkage.duplicates.merge import merge_duplicates
 from undercount.linkage.link import link_lists
 from undercount.records import ID
@@ -25,6 +25,19 @@ def test_the_number_of_people_is_near_the_truth():
     made = population(5000, duplicates=0.05)
     people = made.truth.filter(list="list0")["entity"].n_unique()
     assert merge(made, made.lists[0]).count == pytest.approx(people, rel=0.003)
+
+
+def test_the_scored_pairs_are_handed_on_with_the_doubtful_ones():
+    made = population(3000, noise=3, duplicates=0.05)
+    linkage = link(made)
+    person = dict(linkage.entities.filter(list="list0").select("record_id", "person").iter_rows())
+    entity = dict(made.truth.filter(list="list0").select("record_id", "entity").iter_rows())
+    pairs = linkage.duplicates.filter(list="list0")
+    ids = pairs.select("record_id", "other_id").rows()
+    assert pairs["merged"].to_list() == [person[a] == person[b] for a, b in ids]
+    assert not pairs["merged"].all()
+    true = sum(entity[a] == entity[b] for a, b in ids)
+    assert pairs["probability"].sum() == pytest.approx(true, rel=0.05)
 
 
 def test_twins_and_namesakes_stay_apart_among_duplicates():

@@ -1,6 +1,7 @@
 """Find the people who are in one list more than once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -22,12 +23,14 @@ from undercount.linkage.model.classes import (
 from undercount.linkage.model.kin import Within, sample_within, update_kin
 from undercount.linkage.prepare.coding import code_column
 from undercount.linkage.prepare.people import People, as_people
-from undercount.records import HOUSEHOLD, FieldKind, Records
+from undercount.linkage.result import DUPLICATES
+from undercount.records import HOUSEHOLD, ID, FieldKind, Records
 from undercount.study.settings import LinkageSettings
 
 _ITERATIONS = 30
 _WINDOW = 16
 _WITNESSES = 8
+_LEAST_ODDS = 1e-3  # of a pair that is handed on
 
 
 def merge_duplicates(
@@ -48,9 +51,16 @@ def merge_duplicates(
         columns[HOUSEHOLD] = [code_column(labels)]
     codes, values = encode(columns, fields, threads)
     units = make_units(values, codes, np.arange(people.count + 1), codes)
-    return people.regroup(
-        _cluster(people.count, *_likely_duplicates(units, settings, seed, threads))
-    )
+    left, right, odds = _likely_duplicates(units, settings, seed, threads)
+    person = _cluster(people.count, left, right, odds)
+    scored = {
+        "list": pl.repeat(people.name, len(odds), eager=True),
+        "record_id": people.ids[ID][left],
+        "other_id": people.ids[ID][right],
+        "probability": odds / (1 + odds),
+        "merged": person[left] == person[right],
+    }
+    return replace(people, duplicates=pl.DataFrame(scored, DUPLICATES)).regroup(person)
 
 
 def _likely_duplicates(
@@ -77,7 +87,7 @@ def _likely_duplicates(
         return odds
 
     odds = np.concatenate(list(in_threads(odds_of, spans(len(left), 200_000), threads)))
-    likely = odds > 0.01
+    likely = odds > _LEAST_ODDS
     return left[likely], right[likely], odds[likely]
 
 

@@ -1,7 +1,7 @@
 """A list in standard spellings, with its records grouped into people."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from undercount.compiled import Array, in_threads
 from undercount.linkage.prepare.coding import CodedColumn, code_column, number_values
 from undercount.linkage.prepare.standardise import standardise_column
+from undercount.linkage.result import DUPLICATES
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
 
 
@@ -24,6 +25,7 @@ class People:
     person: Array
     columns: dict[str, CodedColumn]  # every field, all missing if the list lacks it
     household: Array | None  # numbered in order of first record, or −1
+    duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)  # the scored pairs
 
     @property
     def count(self) -> int:
@@ -34,7 +36,9 @@ class People:
         order = np.argsort(person, kind="stable")
         columns = {name: column.take(order) for name, column in self.columns.items()}
         household = None if self.household is None else self.household[order]
-        return People(self.name, self.ids[order], person[order], columns, household)
+        return replace(
+            self, ids=self.ids[order], person=person[order], columns=columns, household=household
+        )
 
 
 def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | None) -> People:
