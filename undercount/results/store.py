@@ -95,7 +95,12 @@ def _dataclass(name: str, fields: set[str]) -> Any:
         found = getattr(import_module(module), attribute) if _is_ours(module) else None
     except (ImportError, AttributeError):
         found = None
-    if not dataclasses.is_dataclass(found) or fields != {f.name for f in dataclasses.fields(found)}:
+    if not dataclasses.is_dataclass(found):
+        raise UnreadableValueError(name)
+    # What an earlier release stored lacks the fields added since, which have defaults.
+    known = dataclasses.fields(found)
+    needed = {f.name for f in known if f.default is f.default_factory is dataclasses.MISSING}
+    if not needed <= fields <= {f.name for f in known}:
         raise UnreadableValueError(name)
     return found
 
