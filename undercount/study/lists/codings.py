@@ -11,7 +11,7 @@ import polars as pl
 from undercount.readers.values.dates import with_centuries
 from undercount.readers.values.numbers import recode
 from undercount.readers.words import listing
-from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, Records
+from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, ENTITY, Records
 from undercount.study.lists.columns import column_kinds
 from undercount.study.lists.synonyms import learnt_meanings, shared_meanings
 from undercount.study.settings import Study
@@ -29,7 +29,7 @@ def spelling_key(value: str) -> str:
 def harmonise(study: Study, lists: Sequence[Records]) -> list[Records]:
     lists = list(lists)
     kinds = column_kinds(study)
-    derived = [study.strata.derived.get(name) for name in study.strata.by]
+    derived = [study.strata.derived.get(name) for name in study.groupings()]
     prefixed = {value.source for value in derived if value and value.prefix}
     for name, kind in kinds.items():
         if kind == "date":
@@ -40,9 +40,9 @@ def harmonise(study: Study, lists: Sequence[Records]) -> list[Records]:
             lists = _restore_zeros(lists, name)
     # Categories come last, as their codes may be learnt from records that agree on the rest.
     for name, kind in kinds.items():
-        if kind in ("name", "text") and name in {*study.strata.by, *prefixed}:
+        if kind in ("name", "text") and name in {*study.groupings(), *prefixed}:
             lists = _respell(lists, [name])
-    for names in ([AREA, CLUSTER], [DESIGN_STRATUM]):
+    for names in ([AREA, CLUSTER], [DESIGN_STRATUM], [ENTITY]):
         lists = _respell(lists, names)
     categories = [name for name, kind in kinds.items() if kind == "category"]
     for name in categories:

@@ -4,43 +4,45 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from undercount import records as col
 from undercount.errors import InputError
 from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.missing import without_marks
 from undercount.readers.words import toml_key
 from undercount.records import FieldKind
+from undercount.study.lists.roles import role_headings
 from undercount.study.settings import ListSettings, Study
 
 
 def column_kinds(study: Study) -> dict[str, FieldKind]:
-    """The fields, then the other sources of strata with the kind that their use implies."""
+    """The fields, then the other columns used, with the kind that their use implies."""
     kinds = dict(study.fields)
-    for name in study.strata.by:
+    for name in study.groupings():
         derived = study.strata.derived.get(name)
-        if derived is None:
-            kinds.setdefault(name, "category")
-        elif derived.breaks is None:
-            kinds.setdefault(derived.source, "code")
-        else:
+        if derived and derived.breaks:
             years = all(1800 <= value <= 2200 for value in derived.breaks)
             kinds.setdefault(derived.source, "date" if years else "number")
-    return kinds
+        elif derived:
+            kinds.setdefault(derived.source, "code")
+        elif name in study.strata.by:
+            kinds.setdefault(name, "category")
+    return {name: kinds.get(name, "category") for name in study.columns_used()}
+
+
+def _sources_of_strata(study: Study) -> set[str]:
+    derived = study.strata.derived
+    return {derived[name].source if name in derived else name for name in study.strata.by}
+
+
+def section_using(study: Study, name: str) -> str:
+    """The first section of the study file that needs this column."""
+    if name in study.fields:
+        return "[fields]"
+    return "[strata]" if name in _sources_of_strata(study) else "[estimation]"
 
 
 def role_columns(settings: ListSettings) -> dict[str, str]:
-    """The list's own name for each "@" column that it has."""
-    roles = {
-        col.ID: settings.id,
-        col.HOUSEHOLD: settings.household,
-        col.AREA: settings.area,
-        col.CLUSTER: settings.cluster,
-        col.DESIGN_STRATUM: settings.design_stratum,
-        col.WEIGHT: settings.weight,
-        col.ERRONEOUS: settings.erroneous,
-        col.OUT_OF_SCOPE: settings.out_of_scope,
-    }
-    return {role: (*settings.headings(name), name)[0] for role, name in roles.items() if name}
+    """The first of the list's own columns for each "@" column that it has."""
+    return {role: headings[0] for role, headings in role_headings(settings).items()}
 
 
 def find_columns(
@@ -50,13 +52,14 @@ def find_columns(
     settings = study.lists[index]
     sources: dict[str, list[str]] = {}
     notes: tuple[str, ...] = ()
-    for role, name in role_columns(settings).items():
-        if (found := table.find(name)) is None:
-            raise InputError(
-                f'{table.place} has no column "{name}", which the list "{settings.name}" gives as '
-                f"its `{role[1:]}`.{table.offer(name)} Correct that key in the study file."
-            )
-        sources[role] = [found]
+    for role, headings in role_headings(settings).items():
+        for name in headings:
+            if (found := table.find(name)) is None:
+                raise InputError(
+                    f'{table.place} has no column "{name}", which the list "{settings.name}" gives '
+                    f"as its `{role[1:]}`.{table.offer(name)} Correct that key in the study file."
+                )
+            sources.setdefault(role, []).append(found)
     for name in column_kinds(study):
         parts = {heading: table.find(heading) for heading in settings.headings(name)}
         own = next((heading for heading, found in parts.items() if found is None), None)
@@ -70,7 +73,8 @@ def find_columns(
             )
             if name in settings.columns or (name in study.fields and len(study.lists) == 2):
                 raise InputError(message)
-            notes += (f'{message} If it has none, say so with columns.{toml_key(name)} = "".',)
+            if section_using(study, name) != "[estimation]":  # which knows the lists that it needs
+                notes += (f'{message} If it has none, say so with columns.{toml_key(name)} = "".',)
     if not any(name in sources for name in study.fields):
         name = next(iter(study.fields))
         raise InputError(

@@ -1,17 +1,24 @@
-"""Reading a list's weights, clusters and true-or-false columns."""
+"""Reading the columns of a list's roles: its ids, areas, weights, flags and movers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
-from undercount.readers.table import TextTable
-from undercount.readers.values.numbers import read_numbers
-from undercount.readers.words import fold
+from undercount.readers.table import TextTable, blanked
+from undercount.readers.values.numbers import read_numbers, recode
+from undercount.readers.words import fold, listing
+from undercount.study.lists.roles import ROLES, Role
 from undercount.study.settings import ListSettings
 
 _TRUE = "1 true t yes y x oui vrai si sim verdadero verdadeiro vero ja j wahr waar да истина"
 _FALSE = "0 false f no n non faux nao falso nein nee falsch onwaar нет ложь"
 _TRUTHS = {fold(word): word in _TRUE.split() for word in f"{_TRUE} {_FALSE}".split()}
+_MOVERS = {fold(status): status for status in col.MOVER_STATUSES}
+_WHAT_A_WEIGHT_IS = "A weight is the number of people that a record stands for, such as 20."
 
 
 def truth_of(text: str) -> bool | None:
@@ -21,46 +28,109 @@ def truth_of(text: str) -> bool | None:
     return _TRUTHS.get(fold(text))
 
 
-def read_design(
-    table: TextTable, frame: pl.DataFrame, sources: dict[str, str], settings: ListSettings
+def read_roles(
+    table: TextTable, parts: Mapping[str, Sequence[pl.Series]], settings: ListSettings
 ) -> pl.DataFrame:
-    """The frame with its design columns typed, once every record in scope has what it needs."""
+    """The "@" columns, typed, from the table's columns for each, with missing marks blanked."""
+    readers = {r.column: _Reader(table, r, parts[r.column]) for r in ROLES if r.column in parts}
+    read = {name: reader.flags() for name, reader in readers.items() if reader.role.form == "flag"}
+    for name in read.keys() - {col.ERRONEOUS}:  # where blank means not checked
+        read[name] = read[name].fill_null(False)
+        if read[name].all():
+            state = name.removeprefix("@").replace("_", " ")
+            readers[name].refuse(read[name], f"every record is {state}. Is it reversed?")
+    nobody = pl.repeat(False, table.frame.height, eager=True)
+    in_scope = ~read.get(col.OUT_OF_SCOPE, nobody)
+    checked = read[col.ERRONEOUS].is_not_null() if col.ERRONEOUS in read else nobody
+    for name, reader in readers.items():
+        role = reader.role
+        needing = in_scope & (checked if name == col.ERRONEOUS_WEIGHT else role.needed)
+        reader.require(needing, "checked" if name == col.ERRONEOUS_WEIGHT else "sampled")
+        if role.form == "weight":
+            read[name] = reader.weights(needing, settings)
+        elif role.form == "mover":
+            read[name] = reader.movers(in_scope)
+        elif role.form != "flag":
+            read[name] = joined_key(reader.parts, is_id=role.form == "id")
+    return pl.DataFrame({name: read[name] for name in readers})
 
-    def refuse(role: str, faulty: pl.Series, cause: str) -> None:
+
+def joined_key(parts: Sequence[pl.Series], is_id: bool = False) -> pl.Series:
+    """One value for each combination of the parts, like "3-12-7".
+
+    An id keeps its parts as they were typed, blank or not. Any other key is missing if a part is,
+    and its numbers lose their leading zeros, which another list or file may lack.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    written = {}
+    for index, part in enumerate(parts):
+        typed = part.drop_nulls().unique()
+        # A hyphen inside a part is marked, so that 1-2 with 3 differs from 1 with 2-3.
+        text = typed.str.replace_all(r"[\\-]", r"\${0}")
+        text = text if is_id else text.str.replace(r"^0*([0-9]+)(?:[.,]0{1,2})?$", "${1}")
+        written[str(index)] = recode(part, typed, text)
+    frame = pl.DataFrame(written)
+    each = pl.all().fill_null("") if is_id else pl.all()
+    whole = frame.select(pl.concat_str(each, separator="-")).to_series()
+    return blanked(whole, whole == "-" * (len(parts) - 1))
+
+
+@dataclass(frozen=True)
+class _Reader:
+    table: TextTable
+    role: Role
+    parts: Sequence[pl.Series]  # each under its heading
+
+    def refuse(self, faulty: pl.Series, cause: str, part: pl.Series | None = None) -> None:
         if faulty.any():
-            place = f'{table.place}, column "{sources[role]}", {table.where(faulty)}'
+            column = " + ".join(each.name for each in (self.parts if part is None else [part]))
+            place = f'{self.table.place}, column "{column}", {self.table.where(faulty)}'
             raise InputError(f"{place}: {cause}")
 
-    for role in (col.ERRONEOUS, col.OUT_OF_SCOPE):
-        if role in sources:
-            text = frame[role]
+    def require(self, needing: pl.Series, records: str) -> None:
+        what = self.role.key.replace("_", " ")
+        for part in self.parts:
+            cause = f"the {what} is missing, and every {records} record needs one. Fill it in."
+            self.refuse(needing & part.is_null(), cause, part)
+
+    def flags(self) -> pl.Series:
+        """True where any part is, and null where all are blank."""
+        flags = {}
+        for index, text in enumerate(self.parts):
             meanings = {value: truth_of(value) for value in text.drop_nulls().unique()}
             truths = text.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
-            cause = f"`{role[1:]}` must be true, false or blank (or yes and no, or 1 and 0)."
-            refuse(role, text.is_not_null() & truths.is_null(), f"{cause} Correct those values.")
-            frame = frame.with_columns(truths if role == col.ERRONEOUS else truths.fill_null(False))
-    in_scope = pl.repeat(True, frame.height, eager=True)
-    if col.OUT_OF_SCOPE in sources:
-        in_scope = ~frame[col.OUT_OF_SCOPE]
-        if not in_scope.any():
-            refuse(col.OUT_OF_SCOPE, ~in_scope, "every record is out of scope. Is it reversed?")
-    for role in (col.WEIGHT, col.CLUSTER, col.DESIGN_STRATUM):
-        if role in sources:
-            cause = (
-                f"the {role[1:].replace('_', ' ')} is missing, and every sampled record needs one."
+            self.refuse(
+                text.is_not_null() & truths.is_null(),
+                f"`{self.role.key}` must be true, false or blank (or yes and no, or 1 and 0). "
+                f"Correct those values, or say what they mean, like values.{self.role.key} = "
+                '{ "1" = "yes", "2" = "no" }.',
+                text,
             )
-            refuse(role, in_scope & frame[role].is_null(), f"{cause} Fill it in.")
-    if col.WEIGHT in sources:
-        text = read_numbers(table, frame[col.WEIGHT].alias(sources[col.WEIGHT]), settings.decimal)
-        weights = text.cast(pl.Float64, strict=False).alias(col.WEIGHT)
-        remedy = "A weight is the number of people that a record stands for, such as 20."
-        unread = ~weights.is_finite().fill_null(False)
-        refuse(col.WEIGHT, in_scope & unread, f"the weight is not a number. {remedy}")
-        refuse(
-            col.WEIGHT,
-            in_scope & (weights <= 0),
-            f"the weight is zero or negative. {remedy} Correct it, or mark the record "
-            "`out_of_scope`.",
+            flags[str(index)] = truths
+        return pl.DataFrame(flags).max_horizontal()
+
+    def weights(self, needing: pl.Series, settings: ListSettings) -> pl.Series:
+        remedy = "Correct it, or mark the record `out_of_scope`."
+        factors = []
+        for part in self.parts:
+            factor = read_numbers(self.table, part, settings.decimal).cast(pl.Float64, strict=False)
+            for faulty, cause in (
+                (~factor.is_finite().fill_null(False), f"not a number. {_WHAT_A_WEIGHT_IS}"),
+                (factor <= 0, f"zero or negative. {_WHAT_A_WEIGHT_IS} {remedy}"),
+            ):
+                self.refuse(needing & faulty, f"the weight is {cause}", part)
+            factors.append(factor)
+        return math.prod(factors[1:], start=factors[0])
+
+    def movers(self, in_scope: pl.Series) -> pl.Series:
+        """Each record's status. A blank is a non-mover."""
+        text = joined_key(self.parts).fill_null(col.NON_MOVER)
+        meanings = {value: _MOVERS.get(fold(value)) for value in text.unique()}
+        statuses = text.replace_strict(meanings, return_dtype=pl.String)
+        self.refuse(
+            in_scope & statuses.is_null(),
+            f"`mover` must be one of {listing(col.MOVER_STATUSES)}. Correct those values, or say "
+            'what they mean, like values.mover = { "1" = "non_mover", "2" = "in_mover" }.',
         )
-        frame = frame.with_columns(weights)
-    return frame
+        return statuses.fill_null(col.NON_MOVER)

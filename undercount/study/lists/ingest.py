@@ -1,6 +1,6 @@
 """From a study's lists, as they were saved, to Records."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import polars as pl
 
@@ -16,9 +16,12 @@ from undercount.readers.values.numbers import read_numbers, recode
 from undercount.readers.words import counted, listing, toml_key
 from undercount.records import FieldKind, Records
 from undercount.study.lists.codings import harmonise, spelling_key
-from undercount.study.lists.columns import column_kinds, find_columns, joined, role_columns
-from undercount.study.lists.design import read_design
-from undercount.study.settings import Study
+from undercount.study.lists.columns import column_kinds, find_columns, joined, section_using
+from undercount.study.lists.design import read_roles
+from undercount.study.lists.roles import ROLES, Role, role_headings
+from undercount.study.settings import ListSettings, Study
+
+_MOST_CODES = 20  # a covariate with more numbers is a quantity, as it is for a spline
 
 
 def read_lists(study: Study) -> tuple[Records, ...]:
@@ -39,7 +42,7 @@ def read_list(study: Study, index: int, connection: str | None = None) -> Record
     expect = [heading for name in column_kinds(study) for heading in settings.headings(name)]
     table = open_table(
         settings.path,
-        expect=[*expect, *role_columns(settings).values()],
+        expect=[*expect, *(name for names in role_headings(settings).values() for name in names)],
         sheet=settings.sheet,
         encoding=settings.encoding,
     )
@@ -57,7 +60,7 @@ def reconcile(study: Study, lists: Sequence[Records]) -> tuple[Records, ...]:
         lacking = [records.name for records in lists if name not in records.frame.columns]
         needed = 2 if name in study.fields else 1
         if len(lists) - len(lacking) < needed:
-            section = "[fields]" if name in study.fields else "[strata]"
+            section = section_using(study, name)
             raise InputError(
                 f'{section} uses "{name}", but there is no such column in {listing(lacking)}. '
                 f"Correct the name, or give each list that calls it something else "
@@ -100,19 +103,10 @@ def records_from_table(study: Study, index: int, table: TextTable) -> Records:
             "empty. Export it again, or take it out of the study."
         )
     kinds: dict[str, FieldKind] = {n: k for n, k in column_kinds(study).items() if n in sources}
-    frame = pl.DataFrame(
-        {name: joined(table, headings, kinds.get(name, "code")) for name, headings in parts.items()}
-    )
-    _limit_length(table, frame, sources)
-    for name, mapping in settings.values.items():
-        if name in kinds:
-            frame = frame.with_columns(_mapped(frame[name], mapping))
-    roles: dict[str, FieldKind] = {
-        name: "category" if name in (col.AREA, col.CLUSTER, col.DESIGN_STRATUM) else "code"
-        for name in sources
-        if name != col.ID
-    }
-    frame = without_marks(frame, roles | kinds, settings.missing)
+    frame, roles = _cleaned(table, parts, kinds, settings)
+    for name in {*study.estimation.covariates, *study.estimation.content} & kinds.keys():
+        if section_using(study, name) == "[estimation]" and _is_quantity(frame[name]):
+            kinds[name] = "number"
     short_years: tuple[str, ...] = ()
     for name, kind in kinds.items():
         values = frame[name].alias(sources[name])
@@ -122,7 +116,7 @@ def records_from_table(study: Study, index: int, table: TextTable) -> Records:
             values, short = read_dates(table, values, settings.date_order)
             short_years += (name,) * short
         frame = frame.with_columns(values.alias(name))
-    frame = read_design(table, frame, sources, settings)
+    frame = pl.DataFrame([*read_roles(table, roles, settings), *frame])
     if col.ID not in sources:
         numbers = pl.int_range(1, frame.height + 1, eager=True).cast(pl.String)
         frame = frame.insert_column(0, numbers.alias(col.ID))
@@ -132,6 +126,53 @@ def records_from_table(study: Study, index: int, table: TextTable) -> Records:
         for name in short_years
     )
     return Records(settings.name, frame, settings.unique, table.notes + notes, short_years)
+
+
+def _cleaned(
+    table: TextTable,
+    parts: dict[str, list[str]],
+    kinds: dict[str, FieldKind],
+    settings: ListSettings,
+) -> tuple[pl.DataFrame, dict[str, list[pl.Series]]]:
+    """The columns used and the parts of each role, after the list's `values` and `missing`."""
+    columns = {name: joined(table, parts[name], kind) for name, kind in kinds.items()}
+    sources = {name: " + ".join(parts[name]) for name in kinds}
+    maps = {name: settings.values.get(name, {}) for name in kinds}
+    marked = dict(kinds)
+    roles = [role for role in ROLES if role.column in parts]
+    for role in roles:
+        for at, heading in enumerate(parts[role.column]):
+            name = f"{role.column} {at}"
+            columns[name], sources[name] = table.frame[heading], heading
+            maps[name] = _meanings(role, at, settings, kinds)
+            if role.form != "id":
+                marked[name] = "category" if role.across_lists else "code"
+    frame = pl.DataFrame(columns)
+    _limit_length(table, frame, sources)
+    frame = frame.with_columns(_mapped(frame[name], maps[name]) for name in maps if maps[name])
+    frame = without_marks(frame, marked, settings.missing)
+    return frame.select(*kinds), {
+        role.column: [
+            frame[f"{role.column} {at}"].alias(heading)
+            for at, heading in enumerate(parts[role.column])
+        ]
+        for role in roles
+    }
+
+
+def _meanings(role: Role, at: int, settings: ListSettings, used: Collection[str]) -> dict[str, str]:
+    """The list's `values` for one column of a role, under the role's key or the column's name."""
+    name = [name for name in role.names(settings) for _ in settings.headings(name) or [name]][at]
+    # An area that is also a field is recoded as a field alone, so that it still fits the clusters.
+    keys = [k for k in (role.key, name) if k not in used or role.form in ("flag", "mover")]
+    return next((settings.values[key] for key in keys if key in settings.values), {})
+
+
+def _is_quantity(values: pl.Series) -> bool:
+    """Whether a column that no key gives a kind holds measurements, and not codes."""
+    distinct = values.drop_nulls().unique()
+    numeric = distinct.str.contains(r"^-?\d[\d.,]*$").sum() >= 0.9 * len(distinct)
+    return numeric and len(distinct) > _MOST_CODES
 
 
 def _mapped(values: pl.Series, mapping: dict[str, str]) -> pl.Series:
