@@ -16,6 +16,13 @@ DESIGN_STRATUM = "@design_stratum"  # String
 WEIGHT = "@weight"  # Float64, positive
 ERRONEOUS = "@erroneous"  # Boolean, null where the record was not checked
 OUT_OF_SCOPE = "@out_of_scope"  # Boolean, never null
+IMPUTED = "@imputed"  # Boolean, never null; true for a whole-person imputation
+ERRONEOUS_WEIGHT = "@erroneous_weight"  # Float64, positive for each checked record in scope
+AREA_WEIGHT = "@area_weight"  # Float64, positive; the weight of the first stage alone
+MOVER = "@mover"  # String, one of MOVER_STATUSES
+ENTITY = "@entity"  # String, comparable between lists; null where the record has none
+
+NON_MOVER, OUT_MOVER, IN_MOVER = MOVER_STATUSES = ("non_mover", "out_mover", "in_mover")
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Records:
     """One list, a row for each input record, in the order of its file.
 
     `frame` has ID, whichever other "@" columns the study names for this list, and, under their
-    study names, those fields and sources of strata that the list holds. These last are trimmed
+    study names, those of `Study.columns_used` that the list holds. These last are trimmed
     Strings, null where missing, and coded alike in every list:
 
     - a number is plain decimal text, like "7" or "1.5";

@@ -6,6 +6,7 @@ from undercount.estimators.loglinear.model import parse_model
 from undercount.estimators.table import MAX_LISTS
 from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.words import counted, fold, listing, suggestion
+from undercount.study.lists.roles import ROLES
 from undercount.study.settings import Study
 
 # Lists name columns of counts.csv, terms of a model and files of the cache.
@@ -48,8 +49,13 @@ def _check_fields(study: Study) -> None:
             f'surname = "name", up to a limit of {MAX_FIELDS}.'
         )
     derived = study.strata.derived
-    sources = [derived[name].source if name in derived else name for name in study.strata.by]
-    names = list(dict.fromkeys([*study.fields, *sources]))
+    for name in derived:
+        if name not in study.groupings():
+            raise ValueError(
+                f'in [strata], "{name}" is defined but `by` does not use it.'
+                f"{suggestion(name, study.groupings())} Add it to `by`, or remove it."
+            )
+    names = study.columns_used()
     for name in [*names, *derived]:
         reserved = name in study.fields and fold(name) in map(fold, RESERVED_FIELDS)
         # polars reads "*" and "^...$" as patterns, not as names.
@@ -65,10 +71,11 @@ def _check_fields(study: Study) -> None:
         if value.breaks and study.fields.get(value.source) == "name":
             raise ValueError(f"in [strata.{name}], `breaks` need a number or a date, not a name.")
     for settings in study.lists:
-        roles = [value for value in dict(settings).values() if isinstance(value, str)]
+        roles = [name for role in ROLES for name in role.names(settings)]
+        keys = [role.key for role in ROLES if role.names(settings)]
         for key, given in (("columns", settings.columns), ("values", settings.values)):
             for name in given:
-                if name not in names and not (key == "columns" and name in roles):
+                if name not in [*names, *roles, *(keys if key == "values" else ())]:
                     raise ValueError(
                         f'in the list "{settings.name}", `{key}` names "{name}", which is in '
                         f"neither [fields] nor [strata].{suggestion(name, names)} The study's name "

@@ -18,6 +18,10 @@ class _Section(BaseModel):
     )
 
 
+# The column that holds a role, or the several that hold it together.
+Columns = str | tuple[str, ...] | None
+
+
 class ListSettings(_Section):
     name: str
     path: Path | None = None
@@ -26,20 +30,25 @@ class ListSettings(_Section):
     query: str | None = None
     connection_env: str | None = None
     connection_secret: str | None = None
-    id: str | None = None
+    id: Columns = None
     columns: dict[str, str | tuple[str, ...]] = {}
     values: dict[str, dict[str, str]] = {}
     missing: tuple[str, ...] = ()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     unique: bool = False
-    household: str | None = None
-    area: str | None = None
-    erroneous: str | None = None
-    out_of_scope: str | None = None
-    weight: str | None = None
-    cluster: str | None = None
-    design_stratum: str | None = None
+    household: Columns = None
+    area: Columns = None
+    entity: Columns = None
+    imputed: Columns = None
+    erroneous: Columns = None
+    erroneous_weight: Columns = None
+    out_of_scope: Columns = None
+    weight: Columns = None
+    area_weight: Columns = None
+    cluster: Columns = None
+    design_stratum: Columns = None
+    mover: Columns = None
 
     def headings(self, name: str) -> tuple[str, ...]:
         """This list's columns for a name in the study: one, several to be joined, or none."""
@@ -110,12 +119,6 @@ class StrataSettings(_Section):
     def _uses_each_value_once(self) -> Self:
         if len(set(self.by)) < len(self.by):
             raise ValueError("`by` names a column twice. Remove one.")
-        for name in self.derived:
-            if name not in self.by:
-                raise ValueError(
-                    f'"{name}" is defined but `by` does not use it.{suggestion(name, self.by)} '
-                    "Add it to `by`, or remove it."
-                )
         return self
 
 
@@ -134,6 +137,21 @@ class EstimationSettings(_Section):
     model: str = "auto"
     search: Literal["two_way", "all"] = "two_way"
     stratum_models: dict[str, str] = {}
+    covariates: tuple[str, ...] = ()
+    area_effects: str | None = None
+    domains: tuple[tuple[str, ...], ...] = ()
+    content: tuple[str, ...] = ()
+
+    def names(self) -> list[str]:
+        """The columns, and the values derived in [strata], that these keys name."""
+        crossed = [name for domain in self.domains for name in domain]
+        named = [*self.covariates, self.area_effects, *crossed, *self.content]
+        return list(dict.fromkeys(filter(None, named)))
+
+    def for_reading(self) -> "EstimationSettings":
+        """Only the keys that bear on how the lists are read."""
+        keys = ("covariates", "area_effects", "domains", "content")
+        return EstimationSettings(**{key: getattr(self, key) for key in keys})
 
 
 class DisclosureSettings(_Section):
@@ -153,3 +171,13 @@ class Study(_Section):
     rematch: RematchSettings = RematchSettings()
     estimation: EstimationSettings = EstimationSettings()
     disclosure: DisclosureSettings = DisclosureSettings()
+
+    def groupings(self) -> list[str]:
+        """The columns and derived values that people are grouped by, in strata or estimation."""
+        return list(dict.fromkeys([*self.strata.by, *self.estimation.names()]))
+
+    def columns_used(self) -> list[str]:
+        """The fields, then the columns that the groupings are or come from."""
+        derived = self.strata.derived
+        sources = [derived[name].source if name in derived else name for name in self.groupings()]
+        return list(dict.fromkeys([*self.fields, *sources]))
