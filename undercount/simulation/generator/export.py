@@ -11,8 +11,9 @@ from undercount.study.settings import Study
 def write_population(population: Population, folder: Path) -> Path:
     """Write a CSV for each list, truth.csv and study.toml, and return the path of the last."""
     folder.mkdir(parents=True, exist_ok=True)
-    for one in population.lists:
-        frame = one.frame.rename(lambda name: "record_id" if name == ID else name.lstrip("@"))
+    for one, settings in zip(population.lists, population.study.lists, strict=True):
+        frame = one.frame.drop(*settings.columns)  # the reader joins these from their parts
+        frame = frame.rename(lambda name: "record_id" if name == ID else name.lstrip("@"))
         frame.write_csv(folder / f"{one.name}.csv")
     population.truth.write_csv(folder / "truth.csv")
     path = folder / "study.toml"
@@ -31,11 +32,14 @@ def _study_text(study: Study) -> str:
     if estimation := study.estimation.model_dump(exclude_defaults=True):
         sections.append(("[estimation]\n", estimation))
     sections.append(("[rematch]\n", study.rematch.model_dump(mode="json", exclude_none=True)))
+    return "\n".join(header + _lines(keys) for header, keys in sections)
+
+
+def _lines(keys: dict[str, object], prefix: str = "") -> str:
     # JSON's strings, numbers, booleans and arrays are TOML's too.
-    return "\n".join(
-        header
-        + "".join(
-            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items()
-        )
-        for header, keys in sections
+    return "".join(
+        _lines(value, f"{key}.")
+        if isinstance(value, dict)
+        else f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in keys.items()
     )

@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 Texts = NDArray[np.object_]
 
 
-def _words(text: str) -> tuple[str, ...]:
-    """Split on spaces; a hyphen alone stands for the empty string."""
-    return tuple("" if word == "-" else word for word in text.split())
+def words(text: str) -> tuple[str, ...]:
+    """Split on spaces. A hyphen alone is the empty string, and an underscore a space."""
+    return tuple("" if word == "-" else word.replace("_", " ") for word in text.split())
 
 
-_ONSETS = _words(
+_ONSETS = words(
     "B Br C Ch Cl Cr D Dr F Fl Fr G Gl Gr H J K Kr L M N P Pr Qu R S Sh Sk St T Th Tr V W Y Z"
 )
-_VOWELS = _words("a e i o u a e o ai ea ou")
-_CODAS = _words("- l m n r s t d ck ll nd rn st v")
-_JOINTS = _words("- - - - - - - - a e i o an en er el in ing ol ar is ov")
+_VOWELS = words("a e i o u a e o ai ea ou")
+_CODAS = words("- l m n r s t d ck ll nd rn st v")
+_JOINTS = words("- - - - - - - - a e i o an en er el in ing ol ar is ov")
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,11 @@ class Vocabulary:
     common_share: float
     endings: tuple[str, ...]  # of composed names
     tail_scale: float  # about how many composed names are nearly as frequent as the first
+    stems: tuple[tuple[str, ...], ...] = (_ONSETS, _VOWELS, _CODAS, _JOINTS)  # before the ending
+    head_scale: float = 8  # about how many common names are nearly as frequent as the first
 
     def draw(self, size: int, rng: np.random.Generator) -> Texts:
-        weights = 1 / (np.arange(len(self.common)) + 8)
+        weights = 1 / (np.arange(len(self.common)) + self.head_scale)
         names = np.array(self.common, dtype=object)[
             rng.choice(len(weights), size, p=weights / weights.sum())
         ]
@@ -47,14 +49,14 @@ class Vocabulary:
         # A large prime scatters the ranks, so that frequent names do not all rhyme.
         code = ranks * 15_485_863
         names = np.full(len(ranks), "", dtype=object)
-        for parts in (_ONSETS, _VOWELS, _CODAS, _JOINTS, self.endings):
+        for parts in (*self.stems, self.endings):
             code, digit = np.divmod(code, len(parts))
             names += np.array(parts, dtype=object)[digit]
         return names
 
 
 FEMALE = Vocabulary(
-    _words(
+    words(
         """Maria Sarah Elizabeth Anna Emma Margaret Susan Laura Helen Catherine Fatima Emily Julia
         Jennifer Rebecca Sophie Patricia Hannah Linda Grace Victoria Olivia Karen Rachel Aisha
         Jessica Alice Barbara Charlotte Amy Christine Lucy Deborah Nicola Joanna Ruth Elena Amelia
@@ -65,11 +67,11 @@ FEMALE = Vocabulary(
         Zoë Renée Inés Chiamaka Sunita Olga Wendy Tamara Gloria Heather"""
     ),
     0.75,
-    _words("a ia ina ella ette ie een ara ita lyn ora ise ika essa ani ey ine"),
+    words("a ia ina ella ette ie een ara ita lyn ora ise ika essa ani ey ine"),
     200,
 )
 MALE = Vocabulary(
-    _words(
+    words(
         """John David James Michael Mohammed Robert William Daniel Thomas Peter Paul Joseph Richard
         Andrew Christopher Mark Matthew Anthony Stephen George Samuel Alexander Edward Benjamin Ali
         Charles Simon Adam Martin Nicholas Jonathan Patrick Oliver Henry Luke Ahmed Timothy Carlos
@@ -80,11 +82,11 @@ MALE = Vocabulary(
         Sanjay Boris Graham Howard Lewis Keith"""
     ),
     0.8,
-    _words("o an on us el ik ard im as en io ert esh ir ad ley win"),
+    words("o an on us el ik ard im as en io ert esh ir ad ley win"),
     200,
 )
 SURNAMES = Vocabulary(
-    _words(
+    words(
         """Smith Jones Williams Brown Taylor Khan Garcia Wilson Johnson Patel Davies Martin Lee
         Thomas Evans Walker White Roberts Green Hall Singh Wright Clark Nguyen Robinson Lewis Wood
         Harris King Ali Baker Turner Hill Lopez Moore Cooper Ward Morris Chen Scott Young Allen
@@ -96,7 +98,7 @@ SURNAMES = Vocabulary(
         Lindqvist Nair Osei Pereira Quinn Rahman Sato Torres Usman Vargas Weber"""
     ),
     0.25,
-    _words(
+    words(
         """son ton ley man ford well by ham wood field er s ett ock ard ez es ini elli ski sky ova
         berg stein sen dal ani oglu escu ic enko ura moto wala we ngo ande ier eau ot more wick
         worth shaw land ridge ow"""
@@ -104,19 +106,19 @@ SURNAMES = Vocabulary(
     1500,
 )
 STREETS = Vocabulary(
-    _words(
+    words(
         """High Station Church Park Mill Market School Bridge Victoria Green North South West King
         Queen River Hill Orchard Meadow Chapel Castle Harbour Oak Elm Willow Cedar Garden Spring"""
     ),
     0.3,
-    _words("ton ford field wood dale croft bury mere gate side brook"),
+    words("ton ford field wood dale croft bury mere gate side brook"),
     800,
 )
 STREET_KINDS = {"Road": "Rd", "Street": "St", "Lane": "Ln", "Avenue": "Ave", "Close": "Cl"}
 
 NICKNAMES = dict(
     pair.split(":")
-    for pair in _words(
+    for pair in words(
         """Elizabeth:Betty Margaret:Peggy Susan:Sue Catherine:Kate Jennifer:Jenny Rebecca:Becky
         Patricia:Trish Victoria:Vicky Sarah:Sally Helen:Nell Charlotte:Lottie Deborah:Debbie
         Eleanor:Nora Alexandra:Sandra Dorothy:Dot Teresa:Tess Christine:Tina Abigail:Abby

@@ -6,14 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from undercount.simulation.generator.names import (
-    FEMALE,
-    MALE,
-    STREET_KINDS,
-    STREETS,
-    SURNAMES,
-    Texts,
-)
+from undercount.simulation.generator.names import STREET_KINDS, STREETS, Texts
+from undercount.simulation.generator.namings import Naming
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -21,6 +15,7 @@ Flags = NDArray[np.bool_]
 CENSUS_DAY = np.datetime64("2021-03-21")
 REGIONS = ("NB", "EL", "SK", "WT")
 _YEAR = 365
+_ABSENT = -1  # a parent who is not in the household
 _OLDEST = 100 * _YEAR
 _HOUSEHOLD_SIZES = (0.29, 0.34, 0.16, 0.13, 0.05, 0.02, 0.01)
 _HOMES_IN_POSTCODE = 15
@@ -50,7 +45,9 @@ class Homes:
     region: Integers
 
 
-def draw_people(size: int, common_surname: float, rng: np.random.Generator) -> Inhabitants:
+def draw_people(
+    size: int, common_surname: float, naming: Naming, rng: np.random.Generator
+) -> Inhabitants:
     """Families of a head, often a partner, and children, among them twins and namesakes."""
     sizes = 1 + rng.choice(len(_HOUSEHOLD_SIZES), size, p=_HOUSEHOLD_SIZES)
     household = np.repeat(np.arange(size), sizes)[:size]
@@ -71,29 +68,60 @@ def draw_people(size: int, common_surname: float, rng: np.random.Generator) -> I
 
     female = rng.random(size) < 0.5
     female[partner] = (female[head] ^ (rng.random(size) < 0.95))[partner]
-    forename = _forenames(female, rng)
+    forename = _forenames(female, naming, rng)
     while len(alike := twin[forename[twin] == forename[twin - 1]]):
-        forename[alike] = _forenames(female[alike], rng)
+        forename[alike] = _forenames(female[alike], naming, rng)
     namesake = child & (female == female[head]) & (rng.random(size) < 0.04)
     namesake[twin] = namesake[twin - 1] = False
     forename[namesake] = forename[head[namesake]]
 
-    surname = SURNAMES.draw(size, rng)
-    takes_name = rng.random(size) < np.where(partner, 0.7, 0.92)
+    surname = naming.surnames.draw(size, rng)
+    takes_name = rng.random(size) < np.where(partner, naming.partner_takes_name, 0.92)
     surname[takes_name] = surname[head[takes_name]]
-    surname[(rng.random(size) < common_surname)[household]] = SURNAMES.common[0]
-    return Inhabitants(household, forename, surname, days_old, female)
+    surname[(rng.random(size) < common_surname)[household]] = naming.surnames.common[0]
+
+    father, mother = np.full((2, len(sizes)), _ABSENT)
+    father[household[~child & ~female]] = np.flatnonzero(~child & ~female)
+    mother[household[~child & female]] = np.flatnonzero(~child & female)
+    parents = np.where(child, [father[household], mother[household]], _ABSENT)
+    people = Inhabitants(household, forename, surname, days_old, female)
+    return _with_full_names(people, parents, naming, rng)
 
 
 def draw_outsiders(
-    hosts: Inhabitants, size: int, newborn: bool, rng: np.random.Generator
+    hosts: Inhabitants, size: int, newborn: bool, naming: Naming, rng: np.random.Generator
 ) -> Inhabitants:
     """People whom a household reports but who are not of the population on census day."""
     host = rng.integers(len(hosts.household), size=size)
     female = rng.random(size) < 0.5
     days_old = rng.integers(-90, 0, size) if newborn else rng.integers(0, 90 * _YEAR, size)
-    surname = hosts.surname[host] if newborn else SURNAMES.draw(size, rng)
-    return Inhabitants(hosts.household[host], _forenames(female, rng), surname, days_old, female)
+    surname = hosts.surname[host] if newborn else naming.surnames.draw(size, rng)
+    forename = _forenames(female, naming, rng)
+    people = Inhabitants(hosts.household[host], forename, surname, days_old, female)
+    return people if newborn else _with_full_names(people, np.full((2, size), _ABSENT), naming, rng)
+
+
+def _with_full_names(
+    people: Inhabitants, parents: Integers, naming: Naming, rng: np.random.Generator
+) -> Inhabitants:
+    """Add middle names, and what the naming takes from `parents`: fathers, then mothers."""
+    size, forename, surname = len(people.female), people.forename.copy(), people.surname
+    father, mother = parents
+
+    def inherited(own: Texts, parent: Integers, theirs: Texts) -> Texts:
+        return np.where(parent == _ABSENT, own, theirs[parent])
+
+    if naming.lineage == "both_parents":
+        maternal = inherited(naming.surnames.draw(size, rng), mother, surname)
+        surname = inherited(surname, father, surname) + " " + maternal
+    elif naming.lineage == "fathers":
+        fathers = inherited(naming.male.draw(size, rng), father, forename)
+        grandfathers = inherited(naming.male.draw(size, rng), father, fathers)
+        surname = fathers + " " + grandfathers + " " + inherited(surname, father, surname)
+    if naming.middle_names:
+        rows = np.flatnonzero(rng.random(size) < naming.middle_names)
+        forename[rows] += " " + _forenames(people.female[rows], naming, rng)
+    return replace(people, forename=forename, surname=surname)
 
 
 def draw_homes(count: int, rng: np.random.Generator) -> Homes:
@@ -126,10 +154,10 @@ def _calendar() -> Texts:
     return np.datetime_as_string(CENSUS_DAY + np.arange(-_OLDEST, _YEAR)).astype(object)
 
 
-def _forenames(female: Flags, rng: np.random.Generator) -> Texts:
+def _forenames(female: Flags, naming: Naming, rng: np.random.Generator) -> Texts:
     names = np.empty(len(female), dtype=object)
-    names[female] = FEMALE.draw(int(female.sum()), rng)
-    names[~female] = MALE.draw(int((~female).sum()), rng)
+    names[female] = naming.female.draw(int(female.sum()), rng)
+    names[~female] = naming.male.draw(int((~female).sum()), rng)
     return names
 
 

@@ -1,6 +1,6 @@
 """Lists drawn from a made-up population, with the truth about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,9 @@ from undercount import records
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL, Floats
 from undercount.records import FieldKind, Records
+from undercount.simulation.generator.habits import repeat_visits, whole_names, write_down
 from undercount.simulation.generator.names import Texts
+from undercount.simulation.generator.namings import NAMINGS, Naming
 from undercount.simulation.generator.noise import MOVING_RATE, add_noise
 from undercount.simulation.generator.people import (
     REGIONS,
@@ -36,6 +38,7 @@ from undercount.study.settings import (
 _KINDS: dict[str, FieldKind] = {
     "forename": "name",
     "surname": "name",
+    "name": "name",
     "born": "date",
     "sex": "category",
     "address": "text",
@@ -59,6 +62,7 @@ class Population:
 class _World:
     """What all lists share. The arrays have a row for each household."""
 
+    naming: Naming
     people: Inhabitants
     homes: Homes
     group: Integers  # 0 for OTHERS
@@ -77,15 +81,15 @@ def generate(scenario: Scenario, seed: int) -> Population:
         frame, person = _draw_list(scenario, plan, world, rng)
         entity = np.where(person < scenario.size, person, person - scenario.size + outsiders_from)
         outsiders_from += int((person >= scenario.size).sum())
-        lists.append(Records(plan.name, frame, unique=plan.duplicates == 0))
+        lists.append(Records(plan.name, frame, unique=plan.duplicates == plan.visitors == 0))
         truths.append(
             frame.select(list=pl.lit(plan.name), record_id=records.ID, entity=pl.Series(entity))
         )
     study = Study(
         name=scenario.name,
         seed=seed,
-        lists=tuple(_settings(one) for one in lists),
-        fields={field: _KINDS[field] for field in scenario.fields},
+        lists=tuple(_settings(one, scenario, world.naming) for one in lists),
+        fields={field: _KINDS[field] for field in _fields(scenario)},
         strata=StrataSettings(by=scenario.stratum_columns),
         rematch=RematchSettings(size=scenario.rematch),
         estimation=EstimationSettings(model=scenario.model),
@@ -93,8 +97,14 @@ def generate(scenario: Scenario, seed: int) -> Population:
     return Population(study, tuple(lists), pl.concat(truths), _true_sizes(scenario, world))
 
 
+def _fields(scenario: Scenario) -> list[str]:
+    joined = ("forename", "surname") if scenario.whole_names else ()
+    return list(dict.fromkeys("name" if field in joined else field for field in scenario.fields))
+
+
 def _draw_world(scenario: Scenario, rng: np.random.Generator) -> _World:
-    people = draw_people(scenario.size, scenario.common_surname, rng)
+    naming = replace(NAMINGS[scenario.naming], middle_names=scenario.middle_names)
+    people = draw_people(scenario.size, scenario.common_surname, naming, rng)
     count = int(people.household[-1]) + 1
     homes = draw_homes(count, rng)
     if scenario.crowded_address:
@@ -103,10 +113,10 @@ def _draw_world(scenario: Scenario, rng: np.random.Generator) -> _World:
     group = (np.searchsorted(edges, (rng.permutation(count) + 0.5) / count) + 1) % (len(edges) + 1)
     if scenario.sample is None:
         nowhere = np.zeros(count, dtype=np.int64)
-        return _World(people, homes, group, nowhere, nowhere > 0, np.ones(count))
+        return _World(naming, people, homes, group, nowhere, nowhere > 0, np.ones(count))
     area = np.arange(count) // scenario.sample.households
     hard, weight = _sample_areas(scenario.sample, int(area[-1]) + 1, rng)
-    return _World(people, homes, group, area, hard[area], weight[area])
+    return _World(naming, people, homes, group, area, hard[area], weight[area])
 
 
 def _sample_areas(sample: AreaSample, areas: int, rng: np.random.Generator) -> tuple[Flags, Floats]:
@@ -144,8 +154,8 @@ def _draw_list(
     erroneous, late = rng.binomial(len(captured), [plan.erroneous, plan.out_of_scope])
     people = (
         world.people
-        + draw_outsiders(world.people, erroneous, False, rng)
-        + draw_outsiders(world.people, late, True, rng)
+        + draw_outsiders(world.people, erroneous, False, world.naming, rng)
+        + draw_outsiders(world.people, late, True, world.naming, rng)
     )
     person = np.concatenate([twice, captured, scenario.size + np.arange(erroneous + late)])
     sample = scenario.sample
@@ -175,7 +185,15 @@ def _draw_list(
         "address": world.homes.address[home],
         "postcode": world.homes.postcode[home],
     }
-    add_noise(values, level[household], rng)
+    add_noise(values, level[household], world.naming, rng)
+    # A stream of its own, so that a list's habits change neither its people nor its errors.
+    [habits] = rng.spawn(1)
+    write_down(values, plan, world.naming, habits)
+    for number, group in enumerate(scenario.groups, 1):
+        for field in group.lacks.get(plan.name, ()):
+            values[field][world.group[household] == number] = None
+    if scenario.whole_names:
+        values["name"] = whole_names(values, plan.name_form, world.naming, habits)
     values = _strata(scenario, world, people, person) | values
 
     columns = {records.ID: _numbered(plan.name[:3].upper(), np.arange(len(person)))}
@@ -183,7 +201,8 @@ def _draw_list(
         own_number = np.where(alone, count + np.cumsum(alone) - 1, household)
         numbers = rng.permutation(count + int(alone.sum()))[own_number]
         columns[records.HOUSEHOLD] = _numbered("H", numbers)
-    for name in dict.fromkeys([*scenario.fields, *scenario.stratum_columns]):
+    parts = scenario.fields if plan.name_form == "split" else ()
+    for name in dict.fromkeys([*parts, *_fields(scenario), *scenario.stratum_columns]):
         columns[name] = pl.Series(values[name].tolist(), dtype=pl.String)
     if is_survey:
         columns[records.WEIGHT] = pl.Series(world.weight[household])
@@ -198,7 +217,12 @@ def _draw_list(
         columns[records.ERRONEOUS] = is_erroneous.scatter(unchecked, None)
     if plan.out_of_scope:
         columns[records.OUT_OF_SCOPE] = pl.Series(out_of_scope)
-    return pl.DataFrame(columns), person
+    frame = pl.DataFrame(columns)
+    if plan.visitors:
+        rows = repeat_visits(len(person), plan, habits)
+        ids = _numbered(plan.name[:3].upper(), np.arange(len(rows))).alias(records.ID)
+        return frame[rows].with_columns(ids), person[rows]
+    return frame, person
 
 
 def _strata(
@@ -234,11 +258,13 @@ def _numbered(prefix: str, numbers: Integers) -> pl.Series:
     return prefix + pl.Series(numbers + 1).cast(pl.String).str.zfill(7)
 
 
-def _settings(one: Records) -> ListSettings:
+def _settings(one: Records, scenario: Scenario, naming: Naming) -> ListSettings:
     """Each "@" column is written under the name of its study key."""
     keys = {name[1:]: name[1:] for name in one.frame.columns if name.startswith("@")}
     keys["id"] = "record_id"
     path = Path(f"{one.name}.csv")
+    split = scenario.whole_names and "surname" in one.frame.columns
+    columns = {"name": naming.order} if split else {}
     return ListSettings.model_validate(
-        {"name": one.name, "path": path, "unique": one.unique} | keys
+        {"name": one.name, "path": path, "unique": one.unique, "columns": columns} | keys
     )

@@ -9,6 +9,7 @@ from undercount.study.load import parse_keys, parse_study, read_toml
 
 PersonField = Literal["forename", "surname", "born", "sex", "address", "postcode"]
 StratumColumn = Literal["sex", "age", "region", "group", "hard_to_count"]
+NameForm = Literal["split", "whole", "surname_first", "any_order"]
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Chance = Annotated[float, Field(gt=0, le=1)]
@@ -34,6 +35,14 @@ class ListPlan(_Section):
     erroneous: Share = 0.0
     out_of_scope: Share = 0.0
     checked: Chance = 0.1  # the records for which it is known whether they are erroneous
+    name_form: NameForm = "split"
+    name_variants: Share = 0.0  # records whose name is right, but written another way
+    placeholders: Share = 0.0  # records that bear a stock name, like John Doe
+    born_as: Literal["date", "year", "age"] = "date"
+    heaping: Share = 0.0  # records with 1 January for a birthday, or a round year or age
+    calendar: Literal["gregorian", "ethiopian", "buddhist"] = "gregorian"
+    visitors: Share = 0.0  # records that are repeated, in a row for each visit
+    visits: float = Field(default=12, ge=2, le=1000)  # a visitor's rows, on average
 
 
 class Group(_Section):
@@ -43,6 +52,7 @@ class Group(_Section):
     share: Chance
     noise: Level = 1.0  # multiplies each list's level
     capture: dict[str, Chance] = {}  # by list, in place of the list's own
+    lacks: dict[str, tuple[PersonField, ...]] = {}  # by list, the fields that are left blank
 
 
 class AreaSample(_Section):
@@ -73,6 +83,13 @@ class Scenario(_Section):
     model: str = "auto"
     common_surname: Share = 0.0  # households that all bear one surname
     crowded_address: int = Field(default=0, ge=0)  # people who all live at one address
+    naming: Literal["english", "spanish", "arabic", "chinese", "korean"] = "english"
+    middle_names: Share = 0.0  # people who have a second forename
+
+    @property
+    def whole_names(self) -> bool:
+        """Whether forename and surname are one field, as they are if any list holds them so."""
+        return any(plan.name_form != "split" for plan in self.lists)
 
     @property
     def stratum_columns(self) -> tuple[str, ...]:
@@ -91,7 +108,7 @@ class Scenario(_Section):
         if sum(group.share for group in self.groups) > 1 + 1e-9:
             raise ValueError("the groups' shares add up to more than 1")
         for group in self.groups:
-            if unknown := sorted(set(group.capture) - set(names)):
+            if unknown := sorted({*group.capture, *group.lacks} - set(names)):
                 raise ValueError(f'group "{group.name}" names "{unknown[0]}", which is not a list')
         if self.sample is not None and self.sample.list not in names[1:]:
             raise ValueError(f"sample.list must be one of: {', '.join(names[1:])}")
@@ -101,6 +118,10 @@ class Scenario(_Section):
             raise ValueError("only the first list can have erroneous records")
         if self.crowded_address > self.size:
             raise ValueError("crowded_address is more people than size")
+        if self.whole_names and not {"forename", "surname"} <= set(self.fields):
+            raise ValueError('name_form needs both "forename" and "surname" in fields')
+        if self.middle_names and self.naming not in ("english", "spanish"):
+            raise ValueError('middle_names goes only with naming = "english" or "spanish"')
         return self
 
 
