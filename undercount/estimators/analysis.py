@@ -27,7 +27,7 @@ from undercount.estimators.rates import (
 from undercount.estimators.registry import applicable, estimate_all
 from undercount.estimators.selection.auto import estimate_auto
 from undercount.estimators.selection.ranking import Ranking, Search, rank_models
-from undercount.estimators.table import TOTAL, CountTable, Floats
+from undercount.estimators.table import TOTAL, CountTable, Floats, pooled
 from undercount.estimators.total import add_up
 
 StepErrors = ErrorRates | TwoWayRates | RematchTable
@@ -91,7 +91,7 @@ def analyse(
     """
     tables = _without_total(tables)
     strata = {label: table for label, table in tables.items() if table.seen} or dict(tables)
-    whole = _pooled(strata)
+    whole = pooled(list(strata.values()))
     lists = whole.lists
     _check_only(only, len(lists), with_rates=bool(errors))
     rates = {label: _one_way(table, errors) for label, table in strata.items()}
@@ -175,13 +175,8 @@ def _correct(
         fits | {TOTAL: add_up(fits)},
         variance | {TOTAL: sum(variance.values()) + shared},
         shared,
-        {**strata, TOTAL: _pooled(strata)},
+        {**strata, TOTAL: pooled(list(strata.values()))},
     )
-
-
-def _pooled(strata: Mapping[str, CountTable]) -> CountTable:
-    lists = next(iter(strata.values())).lists
-    return CountTable(lists, np.sum([table.counts for table in strata.values()], axis=0))
 
 
 def _borrow(fit: Estimate, auto: Estimate) -> Estimate:

@@ -1,7 +1,7 @@
 """The table of how many people were seen in each combination of lists."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Self
 
@@ -9,6 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from undercount.errors import InputError
+from undercount.estimators.patterns import (
+    MAX_COMPLETE,
+    in_lists,
+    list_size,
+    pattern_axis,
+    times_listed,
+)
 
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
@@ -25,12 +32,13 @@ NEGLIGIBLE = 0.5
 class CountTable:
     """Counts by capture pattern, which may be fractional.
 
-    Bit i of a pattern is set where the person is in list i, so `counts` has 2^k cells, and cell 0,
-    the people whom no list saw, holds zero.
+    `patterns` is the axis of `counts`, as `pattern_axis` makes it, and may be left out where it has
+    every pattern. Cell 0, the people whom no list saw, holds zero.
     """
 
     lists: tuple[str, ...]
     counts: Floats
+    patterns: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def __post_init__(self) -> None:
         _check_lists(self.lists)
@@ -40,9 +48,11 @@ class CountTable:
             raise InputError("A count is not a number. Give a number for each pattern.") from None
         object.__setattr__(self, "lists", tuple(self.lists))
         object.__setattr__(self, "counts", counts)
-        if counts.shape != (1 << len(self.lists),):
+        if not len(self.patterns):
+            object.__setattr__(self, "patterns", pattern_axis(len(self.lists)))
+        if counts.shape != self.patterns.shape:
             raise InputError(
-                f"A table of {len(self.lists)} lists has {1 << len(self.lists)} cells, "
+                f"A table of {len(self.lists)} lists has {len(self.patterns)} cells, "
                 f"but {counts.size} counts were given."
             )
         for fault, cells in (("not a number", ~np.isfinite(counts)), ("negative", counts < 0)):
@@ -61,15 +71,37 @@ class CountTable:
     def from_patterns(cls, lists: Sequence[str], counts: Mapping[str, float]) -> Self:
         """A table from patterns as papers write them: "110" is in the first two lists only."""
         _check_lists(lists)
-        cells = [0.0] * (1 << len(lists))
-        for pattern, count in counts.items():
+        for pattern in counts:
             if not isinstance(pattern, str) or len(pattern) != len(lists) or pattern.strip("01"):
                 raise InputError(
                     f"{pattern!r} is not a pattern. Write a 0 or a 1 for each of the "
                     f"{len(lists)} lists, as in {'1'.ljust(len(lists), '0')!r}."
                 )
-            cells[int(pattern[::-1], 2)] = count
-        return cls(tuple(lists), np.array(cells))
+        given = {int(pattern[::-1], 2): count for pattern, count in counts.items()}
+        axis = pattern_axis(len(lists), list(given))
+        return cls(tuple(lists), np.array([given.get(each, 0) for each in axis.tolist()]), axis)
+
+    @classmethod
+    def tally(cls, lists: Sequence[str], patterns: Ints, counts: Floats) -> Self:
+        """A table from patterns in any order, which may repeat. Pattern 0 is left out."""
+        _check_lists(lists)
+        axis = pattern_axis(len(lists), patterns[counts > 0])
+        cells = np.bincount(np.searchsorted(axis, patterns * (counts > 0)), counts, len(axis))
+        return cls(tuple(lists), np.append(0.0, cells[1:]), axis)
+
+    def holding(self, counts: Floats) -> Self:
+        """Other counts on the same axis."""
+        return replace(self, counts=counts)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every pattern has a cell."""
+        return len(self.lists) <= MAX_COMPLETE
+
+    @property
+    def overlap(self) -> Floats:
+        """The cells of people who are in more than one list."""
+        return self.counts[times_listed(self.patterns) > 1]
 
     @property
     def seen(self) -> float:
@@ -78,22 +110,22 @@ class CountTable:
 
     def size(self, index: int) -> float:
         """The number of people in one list."""
-        return float(self.counts @ membership(len(self.lists))[:, index])
+        return float(list_size(self.counts, self.patterns, index))
 
     @property
     def largest(self) -> float:
         """The size of the largest list, a floor for N that holds whatever the linkage did."""
-        return float((self.counts @ membership(len(self.lists))).max())
+        return max(map(self.size, range(len(self.lists))))
 
     def margin(self, indices: Sequence[int]) -> "CountTable":
         """The table that these lists would have given without the others."""
-        cells = membership(len(self.lists))[:, list(indices)] @ (1 << np.arange(len(indices)))
-        counts = np.bincount(cells, self.counts).astype(np.float64)
-        counts[0] = 0
-        return CountTable(tuple(self.lists[index] for index in indices), counts)
+        kept = in_lists(self.patterns, len(self.lists))[:, list(indices)]
+        names = [self.lists[index] for index in indices]
+        return CountTable.tally(names, kept @ (1 << np.arange(len(indices))), self.counts)
 
-    def describe(self, pattern: int) -> str:
-        """A pattern in words, such as "census and survey only"."""
+    def describe(self, cell: int) -> str:
+        """A cell in words, such as "census and survey only"."""
+        pattern = int(self.patterns[cell])
         names = [name for index, name in enumerate(self.lists) if pattern >> index & 1]
         if len(names) == len(self.lists):
             return "every list"
@@ -102,10 +134,16 @@ class CountTable:
 
 @cache
 def membership(lists: int) -> Ints:
-    """A row for each pattern and a column for each list: 1 where the pattern is in the list."""
-    bits = np.arange(1 << lists)[:, None] >> np.arange(lists) & 1
+    """`in_lists` for every pattern."""
+    bits = in_lists(np.arange(1 << lists), lists)
     bits.flags.writeable = False
     return bits
+
+
+def pooled(tables: Sequence[CountTable]) -> CountTable:
+    """The strata together."""
+    patterns = np.concatenate([table.patterns for table in tables])
+    return CountTable.tally(tables[0].lists, patterns, np.concatenate([t.counts for t in tables]))
 
 
 def _check_lists(lists: Sequence[str]) -> None:
