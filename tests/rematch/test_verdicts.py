@@ -8,7 +8,7 @@ from undercount.errors import InputError
 from undercount.rematch.ids import find_ids
 from undercount.rematch.result import VERDICTS
 from undercount.rematch.sample import questions
-from undercount.rematch.verdicts import read_verdicts, records_asked, verdicts_from_frame
+from undercount.rematch.verdicts import read_verdicts, records_asked
 from undercount.simulation.clerk import answer
 
 C1, C2, S1, S2, R1 = "CEN0000003", "CEN0000004", "SUR0000001", "SUR0000002", "REG0000001"
@@ -47,9 +47,9 @@ def test_a_filled_sheet_gives_its_verdicts(sample, read):
 
 def test_a_frame_is_read_and_checked_like_a_file(sample):
     given = (sample.study, sample.lists, sample.design)
-    assert verdicts_from_frame(sample.filled, *given).equals(true_verdicts(sample))
+    assert read_verdicts(sample.filled, *given).equals(true_verdicts(sample))
     with pytest.raises(InputError, match="match_id is blank"):
-        verdicts_from_frame(sample.filled.with_columns(match_id=None), *given)
+        read_verdicts(sample.filled.with_columns(match_id=None), *given)
 
 
 def test_a_half_finished_sample_is_null_where_it_is_not_answered(sample, read):
@@ -152,21 +152,24 @@ def test_a_missing_column_is_named(sample, read):
         [("survey", S1, "census", "match", C1), ("survey", S1, "census", "no_match", None)],
         [("survey", S1, "census", "match", C1), ("survey", S2, "census", "match", C1)],
         [("register", R1, "survey", "match", S1), ("register", R1, "survey", "match", S2)],
-        [
-            ("register", R1, "census", "match", C1),
-            ("register", R1, "survey", "match", S1),
-            ("survey", S1, "census", "no_match", None),
-        ],
-        [
-            ("register", R1, "census", "match", C1),
-            ("register", R1, "survey", "no_match", None),
-            ("survey", S1, "census", "match", C1),
-        ],
     ],
 )
 def test_verdicts_that_cannot_all_be_true_are_refused(everyone, read, rows):
     with pytest.raises(InputError, match=r"Rows 2, 3.*Correct a verdict"):
         read(rows, everyone)
+
+
+@pytest.mark.parametrize("overlooked", range(3))
+def test_a_match_overlooked_among_three_lists_is_left_to_the_second_look(
+    everyone, read, overlooked
+):
+    rows = [
+        ("register", R1, "census", "match", C1),
+        ("register", R1, "survey", "match", S1),
+        ("survey", S1, "census", "match", C1),
+    ]
+    rows[overlooked] = (*rows[overlooked][:3], "no_match", None)
+    assert set(read(rows, everyone).drop_nulls("verdict").rows()) == set(rows)
 
 
 def test_verdicts_that_only_imply_duplicates_are_kept(everyone, read):

@@ -14,9 +14,11 @@ from undercount.readers.words import fold, listing
 from undercount.records import ID, Records
 from undercount.rematch.fingerprint import FINGERPRINT, is_same_list
 from undercount.rematch.ids import find_ids, were_rounded
-from undercount.rematch.result import VERDICTS
+from undercount.rematch.result import REVIEWER, VERDICTS
 
 Verdict = Literal["match", "no_match", "unresolved"]
+# Which list a file's questions are about: one before the record's, its own, or any.
+About = Literal["earlier", "own", "any"]
 
 _VERDICT_WORDS: dict[str, Verdict] = {
     "match": "match",
@@ -25,6 +27,11 @@ _VERDICT_WORDS: dict[str, Verdict] = {
     "nonmatch": "no_match",
     "no": "no_match",
     "unresolved": "unresolved",
+}
+_OTHER_LIST: dict[About, str] = {
+    "earlier": "list and other_list must name two of the study's lists, the later one first.",
+    "own": "list and other_list must name the same list, as in rematch_duplicates.csv.",
+    "any": "list and other_list must name lists of the study.",
 }
 _AS_TEXT = "If a spreadsheet turned ids into numbers or dates, import those columns as text."
 _ROWS_SHOWN = 8
@@ -50,6 +57,7 @@ class VerdictRow:
     question: Question | None
     answer: Answer
     fault: str | None = None
+    reviewer: str | None = None
 
 
 def open_verdicts(path: Path) -> TextTable:
@@ -58,7 +66,7 @@ def open_verdicts(path: Path) -> TextTable:
 
 def with_our_headers(table: TextTable) -> TextTable:
     """Give our own columns their own spelling, however they were retyped."""
-    found = {name: table.find(name) for name in (*VERDICTS, FINGERPRINT)}
+    found = {name: table.find(name) for name in (*VERDICTS, FINGERPRINT, REVIEWER)}
     if lacking := [name for name in VERDICTS if found[name] is None]:
         raise InputError(
             f'{table.place} has no column "{lacking[0]}". Start from rematch_sample.csv, and keep '
@@ -72,6 +80,7 @@ def read_rows(
     lists: Sequence[Records],
     asked: Iterable[Question],
     keys: Mapping[str, str],
+    about: About = "earlier",
 ) -> list[VerdictRow]:
     """Read a table that has our headers. `keys` are the fingerprints of the lists to check."""
     order = [one.name for one in lists]
@@ -80,9 +89,13 @@ def read_rows(
     def list_name(typed: str | None) -> str | None:
         return typed and spelling.get(typed, spelling.get(fold(typed)))
 
+    def is_about(own: str, other: str) -> bool:
+        earlier = order.index(other) < order.index(own)
+        return {"earlier": earlier, "own": own == other, "any": True}[about]
+
     frame = table.frame
-    if FINGERPRINT not in frame.columns:
-        frame = frame.with_columns(pl.lit(None, pl.String).alias(FINGERPRINT))
+    lacking = [name for name in (FINGERPRINT, REVIEWER) if name not in frame.columns]
+    frame = frame.with_columns(pl.lit(None, pl.String).alias(name) for name in lacking)
     cells = [
         (list_name(own), record, list_name(other), verdict, match, fingerprint)
         for own, record, other, verdict, match, fingerprint in frame[
@@ -98,22 +111,23 @@ def read_rows(
         matches[one.name] = _find([c[4] for c in cells if c[2] == one.name and c[4]], one)
 
     rows = []
-    for number, cell in zip(table.rows, cells, strict=True):
+    for number, cell, reviewer in zip(table.rows, cells, frame[REVIEWER], strict=True):
         own, record, other, verdict, match, fingerprint = cell
         question, answer, fault = None, Answer(), None
-        if own is None or other is None or order.index(other) >= order.index(own):
-            fault = (
-                "list and other_list must name two of the study's lists, the later one first. "
-                f"The study has {', '.join(order)}."
-            )
+        if own is None or other is None or not is_about(own, other):
+            fault = f"{_OTHER_LIST[about]} The study has {', '.join(order)}."
         elif record not in records[own]:
             fault = f'record_id is not an id of a record in scope in "{own}". {_AS_TEXT}'
         else:
             question = Question(own, records[own][record], other)
             answer, fault = _read_answer(verdict, match, other, matches[other])
+            if own == other and answer.match_id == question.record_id:
+                answer = Answer()
+                fault = "match_id is the record itself. Give its duplicate's id, or say no_match."
         if own and other and fingerprint:
             fault = _changed(fingerprint, (own, other), keys) or fault
-        rows.append(VerdictRow(number, question, answer, fault if verdict or match else None))
+        fault = fault if verdict or match else None
+        rows.append(VerdictRow(number, question, answer, fault, reviewer))
     return rows
 
 

@@ -12,18 +12,24 @@ _MOST_HOLDERS = 2000  # of a value that is still worth looking up
 
 
 def best_candidates(
-    asked: pl.Series, own: Records, other: Records, linkage: Linkage, fields: Collection[str]
+    asked: pl.DataFrame, own: Records, other: Records, linkage: Linkage, fields: Collection[str]
 ) -> pl.DataFrame:
-    """`record_id` and `candidate`: up to CANDIDATES records of `other` for each id in `asked`.
+    """`record_id` and `candidate`: up to CANDIDATES records of `other` for each record asked about.
 
-    The linkage's best fill all places but one. The rest go to the records that share the rarest
-    values, which evens out the number shown and can bring back a match that blocking lost.
+    `asked` has the same columns, with a candidate that must be shown, or null. The linkage's best
+    fill all places but one. The rest go to the records that share the rarest values, which evens
+    out the number shown and can bring back a match that blocking lost.
     """
-    scored = _by_linkage(asked, own.name, other.name, linkage)
+    ids = asked["record_id"]
+    if own.name == other.name:
+        scored = _by_search_for_duplicates(ids, own.name, linkage)
+    else:
+        scored = _by_linkage(ids, own.name, other.name, linkage)
     leading = pl.int_range(pl.len()).over("record_id") < CANDIDATES - 1
-    ranked = pl.concat(
-        [scored.filter(leading), _by_shared_values(asked, own, other, fields), scored]
-    )
+    shared = _by_shared_values(ids, own, other, fields)
+    ranked = pl.concat([asked.drop_nulls(), scored.filter(leading), shared, scored])
+    if own.name == other.name:
+        ranked = ranked.filter(pl.col("record_id") != pl.col("candidate"))
     return (
         ranked.unique(keep="first", maintain_order=True)
         .group_by("record_id", maintain_order=True)
@@ -32,20 +38,42 @@ def best_candidates(
 
 
 def _by_linkage(asked: pl.Series, own: str, other: str, linkage: Linkage) -> pl.DataFrame:
-    pairs = next(step.pairs for step in linkage.steps if step.list_name == own)
-    people = linkage.entities.filter(
-        pl.col("list") == own, pl.col("record_id").is_in(asked.implode())
-    )
-    theirs = linkage.entities.filter(pl.col("list") == other).select(
-        "entity", candidate="record_id"
-    )
+    """The later list's step scored the pairs, whichever of the two is asked about."""
+    later = max(own, other, key=linkage.lists.index)
+    pairs = next(step.pairs for step in linkage.steps if step.list_name == later)
+    our_key, their_key = ("person", "entity") if own == later else ("entity", "person")
+    ours = linkage.entities.filter(pl.col("record_id").is_in(asked.implode()), list=own)
+    theirs = linkage.entities.filter(list=other).select(their_key, candidate="record_id")
     return (
-        people.select("record_id", "person")
-        .join(pairs.select("person", "entity", "probability", "weight"), on="person")
-        .join(theirs, on="entity")
+        ours.select("record_id", our_key)
+        .join(pairs.select("person", "entity", "probability", "weight"), on=our_key)
+        .join(theirs, on=their_key)
         .sort("probability", "weight", "candidate", descending=[True, True, False])
-        .unique(["record_id", "entity"], keep="first", maintain_order=True)
+        .unique(["record_id", their_key], keep="first", maintain_order=True)
         .select("record_id", "candidate")
+    )
+
+
+def _by_search_for_duplicates(asked: pl.Series, name: str, linkage: Linkage) -> pl.DataFrame:
+    """The records merged with each one, and then those that the search scored against it."""
+    records = linkage.entities.filter(list=name)
+    merged = (
+        records.filter(pl.col("record_id").is_in(asked.implode()))
+        .join(records.select("person", candidate="record_id"), on="person")
+        .select("record_id", "candidate", probability=1.0)
+    )
+    pairs = linkage.duplicates.filter(list=name)
+    ways = (("record_id", "other_id"), ("other_id", "record_id"))
+    scored = [
+        pairs.select(record_id=one, candidate=two, probability="probability") for one, two in ways
+    ]
+    return (
+        pl.concat([merged, *scored])
+        .filter(pl.col("record_id").is_in(asked.implode()))
+        .filter(pl.col("record_id") != pl.col("candidate"))
+        .sort("probability", "candidate", descending=[True, False])
+        .select("record_id", "candidate")
+        .unique(keep="first", maintain_order=True)
     )
 
 

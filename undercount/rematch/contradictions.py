@@ -9,12 +9,13 @@ _Record = tuple[str, str]  # list and id
 
 
 def contradictions(
-    rows: Iterable[VerdictRow], unique: Collection[str]
+    rows: Iterable[VerdictRow], unique: Collection[str], *, indirect: bool = True
 ) -> list[tuple[str, list[int]]]:
     """Each contradiction, with the numbers of the rows that make it up.
 
     Matches join records into people. A person cannot be in a list that a verdict denies, nor twice
     in one of the `unique` lists. In any other list, two records of one person are duplicates.
+    Without `indirect`, a denial contradicts only a match in answer to the same question.
     """
     parent: dict[_Record, _Record] = {}
 
@@ -49,9 +50,14 @@ def contradictions(
         for (who, name), held in ids.items()
         if name in unique and len(held) > 1
     ]
+    affirmed = {asked for row, asked in answered if row.answer.match_id is not None}
     for row, asked in answered:
+        if row.answer.verdict != "no_match" or not (indirect or asked in affirmed):
+            continue
         who = person((asked.list, asked.record_id))
-        if row.answer.verdict == "no_match" and (who, asked.other_list) in ids:
-            fault = f'these say that one person both is and is not in "{asked.other_list}".'
-            found.append((f"{fault} Correct a verdict.", [*numbers[who], row.number]))
+        about_duplicates = asked.list == asked.other_list
+        if len(ids.get((who, asked.other_list), ())) > about_duplicates:
+            where = f'in "{asked.other_list}"' + " twice" * about_duplicates
+            fault = f"these say that one person both is and is not {where}. Correct a verdict."
+            found.append((fault, [*numbers[who], row.number]))
     return found

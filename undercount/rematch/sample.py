@@ -11,35 +11,56 @@ from undercount.linkage.result import Linkage, Step
 from undercount.rematch.people import index_people
 from undercount.rematch.result import DESIGN, VERDICTS
 
-_CUTS = (0.0001, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.9999)
+# Score bands, which are the sampling strata. They are narrow near 0 and 1, where most people are.
+SCORE_CUTS = (0.0001, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.9999)
+# Two more, for imported links and non-links that the model disagrees with. Either may be right.
+DOUBTED_LINK, DOUBTED_NON_LINK = len(SCORE_CUTS) + 2, len(SCORE_CUTS) + 3
 _LEAST_PER_BIN = 4
 
 # The errors to expect that a model cannot see. It overlooks missed links most of all, and the
 # fewer people are unlinked, the more of them are matches that it overlooked.
-_UNSEEN_MISSED_LINKS, _MOST_UNSEEN, _UNSEEN_FALSE_LINKS = 0.003, 0.1, 0.0001
+_UNSEEN_MISSED_LINKS, _MOST_UNSEEN, UNSEEN_FALSE_LINKS = 0.003, 0.1, 0.0001
+# The share of matches that are overlooked at both looks, by reviewers who each overlook 2%.
+# Doubling it gives the sure links about a third more of the sample.
+TWO_SLIPS = 0.02**2
 
 
 @dataclass(frozen=True)
 class Bins:
     """The people of one list, grouped by how sure the linkage is of them."""
 
-    score: Floats  # by person: the probability of being in any earlier list
+    score: Floats  # by person: the probability that the answer is a match
     bin: Ints  # by person
     sizes: Ints  # by bin, like the next
     spread: Floats  # the standard deviation to expect of verdict minus probability
+
+    @classmethod
+    def of(cls, score: Floats, number: Ints, variance: Floats) -> "Bins":
+        sizes = np.bincount(number)
+        spread = np.sqrt(np.bincount(number, variance) / np.maximum(sizes, 1))
+        return cls(score, number, sizes, spread)
 
 
 def bin_people(step: Step, people: int) -> Bins:
     pairs = step.pairs
     summed = np.bincount(pairs["person"].to_numpy(), pairs["probability"].to_numpy(), people)
     score = np.clip(summed.astype(np.float64), 0, 1)
-    number = np.digitize(score, _CUTS)
-    odds = max(score.sum() / max(people - score.sum(), 1), 1)
+    number = np.digitize(score, SCORE_CUTS)
+    variance = anticipated_variance(score)
+    if "fixed" in pairs.columns:
+        fixed, likely = pairs.filter("fixed"), pl.col("weight").fill_null(-1) > 0
+        refused = fixed.filter(~pl.col("linked"), likely)["person"].to_numpy()
+        number[refused[score[refused] < 0.5]] = DOUBTED_NON_LINK
+        number[fixed.filter("linked", ~likely)["person"].to_numpy()] = DOUBTED_LINK
+        variance[number >= DOUBTED_LINK] = 0.5**2
+    return Bins.of(score, number, variance)
+
+
+def anticipated_variance(score: Floats) -> Floats:
+    """Of each person's settled verdict: the model's own doubt, its blind spots, and slips."""
+    odds = max(score.sum() / max(len(score) - score.sum(), 1), 1)
     missed = min(_UNSEEN_MISSED_LINKS * odds, _MOST_UNSEEN)
-    unseen = np.where(score < 0.5, missed, _UNSEEN_FALSE_LINKS)
-    sizes = np.bincount(number)
-    variance = np.bincount(number, score * (1 - score) + unseen) / np.maximum(sizes, 1)
-    return Bins(score, number, sizes, np.sqrt(variance))
+    return score * (1 - score + TWO_SLIPS) + np.where(score < 0.5, missed, UNSEEN_FALSE_LINKS)
 
 
 def allocate(bins: Bins, size: int) -> Ints:
@@ -66,23 +87,31 @@ def draw_sample(linkage: Linkage, size: int, seed: int) -> pl.DataFrame:
     frames = []
     for step in range(1, len(linkage.lists)):
         bins = bin_people(linkage.steps[step - 1], len(people.entity[step]))
-        taken = allocate(bins, size)
         leads = people.records[step].sort("record_id").unique("person", keep="first")
-        leads = leads.sort("record_id")
-        person = leads["person"].to_numpy()
-        number = bins.bin[person]
-        frame = leads.select(
-            pl.lit(linkage.lists[step]).alias("list"),
-            "record_id",
-            score=bins.score[person],
-            bin=number,
-            inclusion=taken[number] / bins.sizes[number],
-            lot=np.random.default_rng([seed, step]).random(len(person)),
-            taken=taken[number],
-        )
-        drawn = pl.col("lot").rank("ordinal").over("bin") <= pl.col("taken")
-        frames.append(frame.with_columns(drawn=drawn).select(DESIGN.names()).cast(DESIGN))
+        members = leads.select("record_id", member="person")
+        rng = np.random.default_rng([seed, step])
+        frames.append(draw_list(linkage.lists[step], members, bins, size, rng))
     return pl.concat(frames)
+
+
+def draw_list(
+    name: str, members: pl.DataFrame, bins: Bins, size: int, rng: np.random.Generator
+) -> pl.DataFrame:
+    """DESIGN for one list. `members` has each `record_id`, and as `member` its place in `bins`."""
+    members = members.sort("record_id")
+    member, taken = members["member"].to_numpy(), allocate(bins, size)
+    number = bins.bin[member]
+    frame = members.select(
+        pl.lit(name).alias("list"),
+        "record_id",
+        score=bins.score[member],
+        bin=number,
+        inclusion=taken[number] / bins.sizes[number],
+        lot=rng.random(len(member)),
+        taken=taken[number],
+    )
+    drawn = pl.col("lot").rank("ordinal").over("bin") <= pl.col("taken")
+    return frame.with_columns(drawn=drawn).select(DESIGN.names()).cast(DESIGN)
 
 
 def questions(design: pl.DataFrame, list_names: Sequence[str]) -> pl.DataFrame:

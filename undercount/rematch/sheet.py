@@ -1,6 +1,5 @@
-"""The rematch sample as a table that a person can fill in."""
+"""Questions as tables that a person can fill in."""
 
-import hashlib
 from collections.abc import Sequence
 
 import polars as pl
@@ -8,8 +7,11 @@ import polars as pl
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
 from undercount.rematch.candidates import CANDIDATES, best_candidates
+from undercount.rematch.duplicates import duplicate_questions
 from undercount.rematch.fingerprint import FINGERPRINT, fingerprints
-from undercount.rematch.result import VERDICTS
+from undercount.rematch.lots import in_random_order, lot
+from undercount.rematch.reconciliation import second_look
+from undercount.rematch.result import REVIEWER, VERDICTS
 from undercount.rematch.sample import questions
 from undercount.study.settings import Study
 
@@ -19,28 +21,52 @@ CANDIDATE_IDS = tuple(f"candidate_{place + 1}_id" for place in range(CANDIDATES)
 def make_sheet(
     study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame
 ) -> pl.DataFrame:
-    """A blank row for each question, with the record's fields and those of its candidates.
+    """The rematch sample. Its order is random, so that the top of it is a random sample too."""
+    asked = in_random_order(questions(design, linkage.lists), study.seed, "sheet")
+    return sheet_of(study, lists, linkage, asked)
 
-    Records come in random order, so that the top of the sheet is a random sample too. Candidates
-    do as well, and nothing shows the linkage's scores or decisions.
+
+def duplicates_sheet(
+    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame
+) -> pl.DataFrame:
+    """The questions of the design from `draw_duplicates`, in random order."""
+    asked = in_random_order(duplicate_questions(design), study.seed, "sheet")
+    return sheet_of(study, lists, linkage, asked)
+
+
+def disputed_sheet(
+    study: Study, lists: Sequence[Records], linkage: Linkage, first_look: pl.DataFrame
+) -> pl.DataFrame:
+    """The questions for the second look at these VERDICTS, which hold the unanswered too."""
+    return sheet_of(study, lists, linkage, second_look(first_look, linkage, study.seed))
+
+
+def sheet_of(
+    study: Study, lists: Sequence[Records], linkage: Linkage, asked: pl.DataFrame
+) -> pl.DataFrame:
+    """A blank row for each question, in order, with the fields of its record and its candidates.
+
+    Candidates come in random order, and nothing shows the linkage's scores or decisions. If `asked`
+    has a `match_id`, that record is among them, unmarked.
     """
     by_name = {one.name: one for one in lists}
     keys = fingerprints(lists, study.fields)
     columns = _columns(tuple(study.fields))
+    if "match_id" not in asked.columns:
+        asked = asked.with_columns(match_id=pl.lit(None, pl.String))
     rows = {}
-    for (own, other), asked in questions(design, tuple(by_name)).group_by("list", "other_list"):
-        ids = asked["record_id"]
-        found = best_candidates(ids, by_name[own], by_name[other], linkage, study.fields)
+    for (own, other), part in asked.with_row_index("place").group_by("list", "other_list"):
+        named = part.select("record_id", candidate="match_id")
+        found = best_candidates(named, by_name[own], by_name[other], linkage, study.fields)
         candidates = found.rows_by_key("record_id")
-        ours = _values(by_name[own], ids, study)
+        ours = _values(by_name[own], part["record_id"], study)
         theirs = _values(by_name[other], found["candidate"], study)
-        for record in ids:
+        for place, record in part.select("place", "record_id").iter_rows():
             row = [own, record, other, None, None, *ours[record]]
             shown = (candidate for (candidate,) in candidates.get(record, ()))
-            for candidate in sorted(shown, key=lambda one: _lot(study.seed, own, record, one)):
-                row += [candidate, *theirs[candidate]]
+            for one in sorted(shown, key=lambda one: lot(study.seed, "sheet", own, record, one)):
+                row += [one, *theirs[one]]
             row += [None] * (len(columns) - len(row) - 1)
-            place = _lot(study.seed, own, record), list(by_name).index(other)
             rows[place] = [*row, f"{keys[own]}-{keys[other]}"]
     ordered = [rows[place] for place in sorted(rows)]
     return pl.DataFrame(ordered, schema=dict.fromkeys(columns, pl.String), orient="row")
@@ -48,7 +74,7 @@ def make_sheet(
 
 def _columns(fields: tuple[str, ...]) -> list[str]:
     """A field whose column would take the name of another gets an underscore."""
-    taken = {*VERDICTS, *CANDIDATE_IDS, FINGERPRINT}
+    taken = {*VERDICTS, *CANDIDATE_IDS, FINGERPRINT, REVIEWER}
 
     def free(name: str) -> str:
         while name.lower() in taken:
@@ -65,8 +91,3 @@ def _columns(fields: tuple[str, ...]) -> list[str]:
 def _values(one: Records, ids: pl.Series, study: Study) -> dict[str, list[str | None]]:
     rows = one.frame.filter(pl.col(ID).is_in(ids.implode())).iter_rows(named=True)
     return {row[ID]: [row.get(field) for field in study.fields] for row in rows}
-
-
-def _lot(seed: int, *names: str) -> bytes:
-    """A random place in an order, which does not depend on what else was drawn."""
-    return hashlib.sha256(repr(("sheet", seed, *names)).encode()).digest()

@@ -1,6 +1,7 @@
 """Reading the verdicts on a rematch sample, from the review page or a spreadsheet."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -10,6 +11,7 @@ from undercount.readers.formats.typed import from_frame
 from undercount.readers.table import TextTable
 from undercount.records import Records
 from undercount.rematch.answers import (
+    About,
     Answer,
     Question,
     VerdictRow,
@@ -19,8 +21,9 @@ from undercount.rematch.answers import (
     with_our_headers,
 )
 from undercount.rematch.contradictions import contradictions
+from undercount.rematch.duplicates import duplicate_questions
 from undercount.rematch.fingerprint import fingerprints
-from undercount.rematch.result import VERDICTS
+from undercount.rematch.result import QUESTION, REVIEWER, VERDICTS, Rematch
 from undercount.rematch.sample import questions
 from undercount.study.settings import Study
 
@@ -28,61 +31,150 @@ from undercount.study.settings import Study
 _STRAY_SHARE = 0.05
 
 
+# A file, or a frame in its place.
+Answers = Path | pl.DataFrame
+
+
+def read_rematch(
+    study: Study,
+    lists: Sequence[Records],
+    design: pl.DataFrame,
+    duplicates_design: pl.DataFrame,
+    verdicts: Answers | None,
+    reconciled: Answers | None,
+    duplicates: Answers | None,
+) -> Rematch:
+    """Read and check whichever of the three were given."""
+    on_links = questions(design, tuple(one.name for one in lists))
+    on_duplicates = duplicate_questions(duplicates_design)
+    if verdicts is not None:
+        on_links = _read(_open(verdicts), study, lists, on_links, "earlier")
+    if duplicates is not None:
+        if duplicates_design.is_empty():
+            raise InputError(
+                "There are verdicts on duplicates, but every list has unique = true, so none was "
+                "searched. Remove that key from the lists in doubt, or leave these verdicts out."
+            )
+        on_duplicates = _read(_open(duplicates), study, lists, on_duplicates, "own")
+    rematch = Rematch(design, on_links, VERDICTS.to_frame(), duplicates_design, on_duplicates)
+    if reconciled is None:
+        return rematch
+    if isinstance(reconciled, Path) and any(
+        isinstance(first, Path) and reconciled.samefile(first) for first in (verdicts, duplicates)
+    ):
+        raise InputError(
+            f"{reconciled} is given as both the first look and the second, so it would confirm "
+            "itself. Have rematch_disputed.csv answered, and give that file as `reconciled`."
+        )
+    return replace(rematch, reconciled=_second(_open(reconciled), study, lists, rematch))
+
+
 def read_verdicts(
-    path: Path, study: Study, lists: Sequence[Records], design: pl.DataFrame
+    given: Answers, study: Study, lists: Sequence[Records], design: pl.DataFrame
 ) -> pl.DataFrame:
     """VERDICTS: a row for each question of the design, null where the file does not answer it."""
-    return _read(open_verdicts(path), study, lists, design)
+    blank = questions(design, tuple(one.name for one in lists))
+    return _read(_open(given), study, lists, blank, "earlier")
 
 
 def verdicts_from_frame(
     frame: pl.DataFrame, study: Study, lists: Sequence[Records], design: pl.DataFrame
 ) -> pl.DataFrame:
-    """As `read_verdicts`, with the same checks."""
-    return _read(with_our_headers(from_frame("the frame", frame)), study, lists, design)
+    return read_verdicts(frame, study, lists, design)
+
+
+def _open(given: Answers) -> TextTable:
+    if isinstance(given, Path):
+        return open_verdicts(given)
+    return with_our_headers(from_frame("the frame", given))
 
 
 def _read(
-    table: TextTable, study: Study, lists: Sequence[Records], design: pl.DataFrame
+    table: TextTable, study: Study, lists: Sequence[Records], blank: pl.DataFrame, about: About
 ) -> pl.DataFrame:
-    blank = questions(design, tuple(one.name for one in lists))
-    asked = [Question(*row) for row in blank.select(Question._fields).iter_rows()]
-    rows = read_rows(table, lists, asked, fingerprints(lists, study.fields))
+    asked = _questions(blank)
+    rows = _checked_rows(table, study, lists, asked, about)
+    _refuse_another_sample(table.place, set(asked), set(rows), about)
+    return _frame(table, asked, rows)
+
+
+def _second(
+    table: TextTable, study: Study, lists: Sequence[Records], rematch: Rematch
+) -> pl.DataFrame:
+    """The second look's answers to the questions that had a first."""
+    asked = _questions(rematch.first_look().drop_nulls("verdict"))
+    rows = _checked_rows(table, study, lists, asked, "any")
+    strays = set(rows) - set(asked)
+    if len(strays) > _STRAY_SHARE * len(rows):
+        raise InputError(
+            f"{len(strays)} of the {len(rows)} verdicts in {table.place} are on questions that had "
+            "no first look. `reconciled` takes the answered rematch_disputed.csv, together with "
+            "the verdicts that it was made from: [rematch] path, and `duplicates` if it asks "
+            "about those."
+        )
+    return _frame(table, [question for question in asked if question in rows], rows)
+
+
+def _questions(verdicts: pl.DataFrame) -> list[Question]:
+    return [Question(*row) for row in verdicts.select(QUESTION).iter_rows()]
+
+
+def _checked_rows(
+    table: TextTable, study: Study, lists: Sequence[Records], asked: list[Question], about: About
+) -> dict[Question, VerdictRow]:
+    """Verdicts that clash only through a third list are slips, and left to the second look."""
+    rows = read_rows(table, lists, asked, fingerprints(lists, study.fields), about)
     refuse(table.place, [(row.fault, [row.number]) for row in rows if row.fault])
-    refuse(table.place, contradictions(rows, [one.name for one in lists if one.unique]))
-
-    answers = answers_by_question(rows)
-    _refuse_another_sample(table.place, set(asked), set(answers))
-    given = [answers.get(question, Answer()) for question in asked]
-    filled = [(*question, a.verdict, a.match_id) for question, a in zip(asked, given, strict=True)]
-    return pl.DataFrame(filled, schema=VERDICTS, orient="row")
+    unique = [one.name for one in lists if one.unique]
+    refuse(table.place, contradictions(rows, unique, indirect=False))
+    return rows_by_question(rows)
 
 
-def records_asked(path: Path, lists: Sequence[Records]) -> pl.DataFrame:
+def _frame(
+    table: TextTable, asked: list[Question], rows: dict[Question, VerdictRow]
+) -> pl.DataFrame:
+    given = [rows.get(question, VerdictRow(0, question, Answer())) for question in asked]
+    filled = [
+        (*question, row.answer.verdict, row.answer.match_id, row.reviewer)
+        for question, row in zip(asked, given, strict=True)
+    ]
+    frame = pl.DataFrame(filled, schema={**VERDICTS, REVIEWER: pl.String}, orient="row")
+    return frame if REVIEWER in table.frame.columns else frame.drop(REVIEWER)
+
+
+def records_asked(path: Path, lists: Sequence[Records], about: About = "earlier") -> pl.DataFrame:
     """The `list` and `record_id` of every record that the file has a row for, answered or not."""
-    rows = read_rows(open_verdicts(path), lists, asked=(), keys={})
+    rows = read_rows(open_verdicts(path), lists, asked=(), keys={}, about=about)
     records = sorted({row.question[:2] for row in rows if row.question is not None})
     return pl.DataFrame(records, schema={"list": pl.String, "record_id": pl.String}, orient="row")
 
 
-def answers_by_question(rows: Iterable[VerdictRow]) -> dict[Question, Answer]:
+def rows_by_question(rows: Iterable[VerdictRow]) -> dict[Question, VerdictRow]:
     """Where a question is answered twice, as in files pasted together, a decision beats a doubt."""
-    answers: dict[Question, Answer] = {}
+    answered: dict[Question, VerdictRow] = {}
     for row in sorted(rows, key=lambda row: row.answer.verdict == "unresolved"):
         if row.question is not None and row.answer.verdict is not None:
-            answers.setdefault(row.question, row.answer)
-    return answers
+            answered.setdefault(row.question, row)
+    return answered
 
 
-def _refuse_another_sample(place: str, asked: set[Question], answered: set[Question]) -> None:
+def answers_by_question(rows: Iterable[VerdictRow]) -> dict[Question, Answer]:
+    return {question: row.answer for question, row in rows_by_question(rows).items()}
+
+
+def _refuse_another_sample(
+    place: str, asked: set[Question], answered: set[Question], about: About
+) -> None:
     """The part of a sample that happens to lie in an earlier one is not a random part of it."""
     strays, open_questions = answered - asked, asked - answered
     if open_questions and len(strays) > _STRAY_SHARE * len(answered):
+        key = "duplicates" if about == "own" else "path"
         raise InputError(
             f"The verdicts in {place} are for another sample: {len(strays)} of {len(answered)} are "
             f"on records that this run did not draw, and {len(open_questions)} questions that it "
             "drew have none. "
             "The seed, the rematch's size, the lists or the linkage changed since the "
-            "draw. Restore them. Or run once without [rematch] path, put the key back, and answer "
-            "the new questions with `undercount review`, which keeps the verdicts that you have."
+            f"draw. Restore them. Or run once without [rematch] {key}, put the key back, and "
+            "answer the new questions with `undercount review`, which keeps the verdicts that you "
+            "have."
         )
