@@ -67,6 +67,8 @@ class Diagnostics:
     blocking_loss: float  # the estimated share of matches that are not candidates
     household_fields: tuple[str, ...]  # those that people who live together tend to share
     weakness: str | None  # why the fields cannot tell people apart, if they cannot
+    faults: tuple[str, ...] = ()  # what was found wrong with the lists, and done about it
+    weight_sd: float = 0.0  # the model's own doubt, as an error in all the weights alike, in bits
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Step:
     list_name: str
     pairs: pl.DataFrame  # PAIRS: all that matter, and each person's best few however poor
     diagnostics: Diagnostics
+    # By field, how much higher this list's numbers are than the first list's for the same person.
+    shifts: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -85,15 +89,17 @@ class Linkage:
     steps: tuple[Step, ...]  # one for each list after the first
     # DUPLICATES: the pairs that the search within each list scored, but for the hopeless.
     duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)
+    notes: tuple[str, ...] = ()  # warnings about links that were made elsewhere
 
     def cautions(self) -> list[str]:
         """Why the links of any step should not be trusted, in words."""
-        cautions = []
+        cautions: list[str] = []
         for step in self.steps:
+            cautions += step.diagnostics.faults
             if step.diagnostics.weakness:
                 cautions.append(f"{step.list_name}: {step.diagnostics.weakness}")
             if not step.diagnostics.converged:
                 cautions.append(
                     f"{step.list_name}: the fit did not converge, so its links are in doubt."
                 )
-        return cautions
+        return [*cautions, *self.notes]

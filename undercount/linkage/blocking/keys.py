@@ -12,10 +12,11 @@ from itertools import combinations
 import numpy as np
 
 from undercount.compiled import Array
+from undercount.linkage.compare.levels import NAME
 from undercount.linkage.compare.values import Values
 
-_MOST_KEYS = 16
-_MOST_FIELDS = 9
+_MOST_KEYS = 16  # each costs a sort of the records
+_MOST_FIELDS = 9  # every pattern of agreement among them is weighed
 # A pessimistic chance that a field which both records of a match have is the same in both.
 _AGREEMENT = 0.75
 
@@ -25,6 +26,30 @@ class Key:
     fields: tuple[int, ...]  # those that the key was chosen for
     order: tuple[int, ...]  # the same, then the others to break ties
     either_way: bool = False  # whether its two fields may be in either order
+    # The order of the records searched, if it has other places of the same name than the seekers'.
+    crossed: tuple[int, ...] = ()
+
+
+def name_keys(values: Values, filled: Array) -> list[Key]:
+    """Keys for matches whose names, or the words of a name, stand in different places."""
+    keys = []
+    names = sorted(values.names().tolist(), key=lambda field: -filled[field])
+    if len(names) > 1:
+        keys.append(Key((names[0], names[1]), (), either_way=True))
+    for places in values.divided(NAME):
+        first, second, last = places.start, places.start + 1, places.stop - 1
+        others = [
+            int(f) for f in np.argsort(-values.bits) if filled[f] and values.source[f] != first
+        ]
+        moves: list[tuple[tuple[int, ...], ...]] = [((first, last), (last, first))]
+        if second < last:  # one name lacks a second surname, or a first forename
+            moves += [((first, last), (first, place)) for place in range(second, last)]
+            moves.append(((first, last), (second, last)))
+        else:
+            moves.append(((first,), (last,)))
+        for one, two in dict.fromkeys(moves + [move[::-1] for move in moves[1:]]):
+            keys.append(Key(one, (*one, *others), crossed=(*two, *others)))
+    return keys
 
 
 def choose_keys(

@@ -1,7 +1,7 @@
 """Find each record's candidates among its neighbours in the order of each key."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from undercount.linkage.compare.rough import likeness_scales, scan
 from undercount.linkage.compare.units import Units
 
 Pairs = Array  # the seeking unit in the high 32 bits, and the unit found in the low
+
+_MOST_NAMES = 5  # names and places in them that the rough score tries in each other's place
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Searcher:
         exact = np.append(-np.log2(units.values.u[:, EXACT]), 0).round().astype(np.uint8)
         self._exact = exact[units.codes]
         self._scales = likeness_scales(units.values.kinds, self._sketches)
-        self._names = np.flatnonzero(units.values.kinds == NAME)[:3].copy()
+        self._names = np.flatnonzero(units.values.kinds == NAME)[:_MOST_NAMES].copy()
 
     def search(self, keys: Sequence[Key], seekers: Array, among: Array, reach: Reach) -> Pairs:
         """The distinct pairs, in order, that the seeking records find among the others."""
@@ -45,8 +47,10 @@ class Searcher:
         most = min(reach.most * (2 if exhaustive else 1), width)
 
         def by_key(index: int) -> Pairs:
-            ordered, row_mask = self._places(keys[index], among, everyone=True)
-            mine, _ = self._places(keys[index], seekers, everyone=index == 0)
+            key = keys[index]
+            sought = replace(key, order=key.crossed or key.order)
+            ordered, row_mask = self._places(sought, among, everyone=True)
+            mine, _ = self._places(key, seekers, everyone=index == 0)
             theirs = np.empty((self._sketches.shape[1], len(among)), np.uint64)
             their_unit = np.empty(len(among), np.int32)
             _gather(ordered, row_mask, self._sketches, self._unit, theirs, their_unit)

@@ -5,16 +5,17 @@ few, so they can be searched among each other far more widely.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from undercount.compiled import Array, distinct, in_threads, spans
-from undercount.linkage.blocking.keys import Key, choose_keys
+from undercount.linkage.blocking.keys import Key, choose_keys, name_keys
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split
+from undercount.linkage.candidates.audit import MOST_AUDITED_PEOPLE, Audit, audit_fields
 from undercount.linkage.compare.households import entity_households, housemates_say, own_households
-from undercount.linkage.compare.levels import NAME, starting_m
+from undercount.linkage.compare.levels import starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
 from undercount.linkage.compare.values import encode
 from undercount.linkage.entities import number_entities
@@ -22,7 +23,8 @@ from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.kin import Within, fit_kin, sample_within
 from undercount.linkage.model.locality import local_factors
 from undercount.linkage.model.matches import evidence, starting_matches
-from undercount.linkage.prepare.coding import code_column
+from undercount.linkage.model.prior import Sparseness, find_sparseness
+from undercount.linkage.prepare.coding import CodedColumn, code_column
 from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
 from undercount.records import HOUSEHOLD, FieldKind
@@ -30,9 +32,14 @@ from undercount.study.settings import LinkageSettings
 
 CHUNK = 20_000  # people
 SHOWN = 3  # candidates that each person keeps however poor, for the clerical review
-_NARROW, _WIDE, _AUDIT = 8, 64, 1024  # windows
-_SETTLED_ODDS = 20
-_MOST_AUDITED = 2000
+# Windows. The narrow one holds a plain match, the wide one is what time allows for the rest, and
+# the widest measures what those two lose.
+_NARROW, _WIDE, _AUDIT = 8, 64, 1024
+# The share of matches that one more key must find, in the narrow search and in the wide one.
+_NARROW_GAIN, _WIDE_GAIN = 3e-3, 1e-5
+_SETTLED_ODDS = 20  # of a plain match, against being no match or a rival's
+_MOST_AUDITED = 2000  # people, which give the blocking loss to about a point
+_MOST_REPAIRS = 3  # times that the search is made again, as one fault can hide another
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,9 @@ class Candidates:
     lost: Array  # by pair: whether only that search found it
     within: Within
     kin: Classes
+    sparseness: Sparseness
+    shifts: dict[str, float] = field(default_factory=dict)  # as in `Step`
+    faults: tuple[str, ...] = ()
 
     @property
     def chunks(self) -> int:
@@ -67,9 +77,55 @@ def block(
     *,
     threads: int | None = None,
 ) -> Candidates:
-    """Candidates for the last of `people`, given the `steps` that linked the lists before it."""
-    units, entities, own = _line_up(people, steps, fields, threads)
-    count = people[-1].count
+    """Candidates for the last of `people`, given the `steps` that linked the lists before it.
+
+    If a field turns out to be faulty, it is repaired and the search is made again.
+    """
+    shifts: dict[str, float] = {}
+    faults = [fault for each in people[-1 if steps else 0 :] for fault in each.faults]
+    units, entities, own = _line_up(people, steps, fields, shifts, threads)
+    for repairs in range(_MOST_REPAIRS + 1):
+        candidates = _search(people[-1].name, units, entities, own, settings, seed, threads)
+        found = _audit(candidates) if repairs < _MOST_REPAIRS else Audit()
+        if found.shifts:
+            shifts |= {name: shifts.get(name, 0) + gap for name, gap in found.shifts.items()}
+            units, entities, own = _line_up(people, steps, fields, shifts, threads)
+        elif not found.faults:
+            break
+        else:
+            units.codes[np.isin(units.codes, found.placeholders)] = -1
+            for parts in found.dead:
+                units.codes[units.first[entities] :, parts] = -1
+        faults += found.faults
+    return replace(candidates, shifts=shifts, faults=tuple(dict.fromkeys(faults)))
+
+
+def _audit(candidates: Candidates) -> Audit:
+    units, entities = candidates.units, candidates.entities
+    chosen = np.flatnonzero(candidates.person % (1 + candidates.people // MOST_AUDITED_PEOPLE) == 0)
+    return audit_fields(
+        candidates.list_name,
+        units,
+        candidates.entity[chosen],
+        candidates.person[chosen] + entities,
+        1 / max(entities, candidates.people, 1),
+        starting_matches(units.values.kinds, candidates.within.personal),
+        candidates.kin,
+    )
+
+
+def _search(
+    list_name: str,
+    units: Units,
+    entities: int,
+    own: Array | None,
+    settings: LinkageSettings,
+    seed: int,
+    threads: int | None,
+) -> Candidates:
+    count = len(units.first) - 1 - entities
+    if own is not None:
+        units.codes[units.first[entities] :, -1] = -1  # until housemates' links number them
     is_person = np.arange(entities + count) >= entities
     earlier, later = units.rows(~is_person), units.rows(is_person)
     filled = units.filled(earlier) * units.filled(later)
@@ -80,7 +136,7 @@ def block(
     within = sample_within(units, searcher, side, max(entities, count), seed)
     kin = fit_kin(within, starting_m(units.values.kinds))
 
-    keys = choose_keys(units.values, filled, len(earlier) / _NARROW, 3e-3, settings.keys)
+    keys = choose_keys(units.values, filled, len(earlier) / _NARROW, _NARROW_GAIN, settings.keys)
     narrow = Reach(_NARROW, floor=np.log2(entities + 1) - 2, slack=8, most=4, least=SHOWN)
     pairs = searcher.search(keys, later, earlier, narrow)
     partner = _settle(units, pairs, within, kin, entities, threads)
@@ -93,10 +149,8 @@ def block(
         searcher = Searcher(units, threads)
 
     among, seekers = units.rows(~settled & ~is_person), units.rows(~settled & is_person)
-    more_keys = choose_keys(units.values, filled, len(among) / _WIDE, 1e-5, settings.keys)
-    names = [int(f) for f in np.argsort(-filled, kind="stable") if units.values.kinds[f] == NAME]
-    if len(names) > 1:
-        more_keys.append(Key((names[0], names[1]), (), either_way=True))
+    more_keys = choose_keys(units.values, filled, len(among) / _WIDE, _WIDE_GAIN, settings.keys)
+    more_keys += name_keys(units.values, filled)
     floor = -np.log2(hopeful_odds(settled, entities)) - 12
     found = searcher.search(more_keys, seekers, among, Reach(_WIDE, floor, slack=14, most=8))
     pairs = distinct(np.concatenate([pairs, found]))
@@ -109,7 +163,7 @@ def block(
     new = np.append(pairs, -1)[at] != found
     person, entity = split(np.insert(pairs, at[new], found[new]))
     return Candidates(
-        list_name=people[-1].name,
+        list_name=list_name,
         units=units,
         entities=entities,
         people=count,
@@ -124,6 +178,7 @@ def block(
         lost=np.insert(np.zeros(len(pairs), bool), at[new], True),
         within=within,
         kin=kin,
+        sparseness=find_sparseness(units, entities),
     )
 
 
@@ -138,6 +193,7 @@ def _line_up(
     people: Sequence[People],
     steps: Sequence[Step],
     fields: Mapping[str, FieldKind],
+    shifts: Mapping[str, float],
     threads: int | None,
 ) -> tuple[Units, int, Array | None]:
     """The units, how many are entities, and the people's own households if both sides have them."""
@@ -149,7 +205,14 @@ def _line_up(
             for number, each in zip([*numbers, entities + np.arange(count)], people, strict=True)
         ]
     )
-    columns = {name: [each.columns[name] for each in people] for name in fields}
+    by_list = [{}, *(step.shifts for step in steps), shifts]
+    columns = {
+        name: [
+            _lowered(each.columns[name], gaps.get(name, 0))
+            for each, gaps in zip(people, by_list, strict=False)
+        ]
+        for name in fields
+    }
     own = None
     housed = [each.household is not None for each in people]
     if housed[-1] and any(housed[:-1]):
@@ -157,12 +220,27 @@ def _line_up(
         homes = np.append(entity_households(people[:-1], numbers, entities), np.full(count, -1))
         labels = pl.Series(homes[unit]).replace(-1, None).cast(pl.String)
         columns[HOUSEHOLD] = [code_column(labels)]
-    codes, values = encode(columns, fields, threads)
+    codes, values = encode(columns, fields, threads, _counted(people))
     order = np.argsort(unit, kind="stable")
     first = np.append(0, np.cumsum(np.bincount(unit, minlength=entities + count)))
     codes, split_at = codes.take(order, axis=0), first[entities]
     larger = codes[:split_at] if entities >= count else codes[split_at:]
     return make_units(values, codes, first, larger), entities, own
+
+
+def _lowered(column: CodedColumn, shift: float) -> CodedColumn:
+    if not shift:
+        return column
+    typed = column.spellings.to_series()
+    numbers = (typed.cast(pl.Float64, strict=False) - shift).round(9).cast(pl.String)
+    return column.respell(numbers.str.strip_suffix(".0").fill_null(typed))
+
+
+def _counted(people: Sequence[People]) -> Array | None:
+    """By record, its share of its person, so that many rows do not make a value seem common."""
+    if all(each.count == len(each.person) for each in people):
+        return None
+    return np.concatenate([1 / np.bincount(each.person)[each.person] for each in people])
 
 
 def _settle(
@@ -187,4 +265,4 @@ def _settle(
 
 def _in_words(units: Units, keys: Sequence[Key]) -> tuple[str, ...]:
     names = [name.removeprefix("@") for name in units.values.fields]
-    return tuple(dict.fromkeys(", ".join(names[field] for field in key.fields) for key in keys))
+    return tuple(dict.fromkeys(", ".join(names[each] for each in key.fields) for key in keys))

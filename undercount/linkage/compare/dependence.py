@@ -7,18 +7,25 @@ given the first, u of the second becomes κ·m + (1 − κ)·u, where κ is how 
 import numpy as np
 
 from undercount.compiled import Array
-from undercount.linkage.compare.levels import TEXT
+from undercount.linkage.compare.levels import DATE, NAME, TEXT
 from undercount.linkage.compare.values import Values
 
-_MOST_RECORDS = 20_000
+_MOST_RECORDS = 20_000  # which give κ to about 0.01
 _LEAST_COUNT = 10  # of a value: fewer who agree on it may well be kin, not strangers
-_LEAST_FOLLOWING = 0.25
+_LEAST_FOLLOWING = 0.25  # a weaker tie is left to the kin classes
+_TELLING_BITS = 5  # a name or a date that one stranger in 32 shares, or fewer
+_DOUBTING_PAIRS = 10  # prior pseudo-counts that do not agree, so that a few pairs make no tie
 
 
 def find_dependence(values: Values, codes: Array) -> tuple[Array, Array]:
-    """From one list's records: for each field, the field that it follows or −1, and κ."""
+    """From one list's records: for each field, the field that it follows or −1, and κ.
+
+    Two records that also agree on a third field, a name or a date, are not taken for strangers.
+    Otherwise a few people with many rows each would make every field follow every other.
+    """
     bits = values.bits
     leader, following = np.full(len(bits), -1), np.zeros(len(bits))
+    telling = np.isin(values.kinds, (NAME, DATE)) & (bits >= _TELLING_BITS)
     sample = codes[np.random.default_rng(0).permutation(len(codes))[:_MOST_RECORDS]]
     for lead in np.flatnonzero(values.kinds != TEXT):
         rows = sample[np.argsort(sample[:, lead], kind="stable")]
@@ -26,11 +33,15 @@ def find_dependence(values: Values, codes: Array) -> tuple[Array, Array]:
         rows = rows[(rows[:, lead] >= 0) & np.repeat(counts >= _LEAST_COUNT, counts)]
         alike = np.flatnonzero(rows[1:, lead] == rows[:-1, lead])
         one, two = rows[alike], rows[alike + 1]
-        pairs = ((one >= 0) & (two >= 0)).sum(axis=0)
-        agreeing = ((one >= 0) & (one == two)).sum(axis=0) / (pairs + 10)
+        same = (one >= 0) & (one == two)
+        third = same & telling & (np.arange(len(bits)) != lead)
+        strangers = (third.sum(axis=1, keepdims=True) == third) & (one >= 0) & (two >= 0)
+        agreeing = (same & strangers).sum(axis=0) / (strangers.sum(axis=0) + _DOUBTING_PAIRS)
         excess = (agreeing - 2.0**-bits) / np.maximum(1 - 2.0**-bits, 1e-9)
         # The weaker field follows the stronger, so that no two follow each other.
         weaker = (bits < bits[lead]) | ((bits == bits[lead]) & (np.arange(len(bits)) > lead))
+        # The parts of a date are never compared beside the whole.
+        weaker &= (values.source != lead) | (values.kinds[lead] != DATE)
         better = (
             weaker & (values.kinds != TEXT) & (excess > np.maximum(following, _LEAST_FOLLOWING))
         )

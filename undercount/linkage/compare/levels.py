@@ -20,7 +20,7 @@ LEVELS: dict[int, dict[int, tuple[str, float]]] = {
         3: ("part of the name", 0.02),
         4: ("initial", 0.01),
         5: ("similar", 0.015),
-        SWAPPED: ("swapped with another name", 0.005),
+        SWAPPED: ("in another place", 0.005),
         OTHER: ("other", 0.03),
     },
     TEXT: {
@@ -48,6 +48,8 @@ LEVELS: dict[int, dict[int, tuple[str, float]]] = {
         2: ("apart by 2", 0.015),
         3: ("apart by up to 5", 0.015),
         4: ("one edit", 0.02),
+        5: ("within 2 of a round number", 0.02),
+        6: ("within 5 of a round number", 0.01),
         OTHER: ("other", 0.03),
     },
     CATEGORY: {EXACT: ("exact", 0.96), OTHER: ("other", 0.04)},
@@ -174,6 +176,7 @@ def level_of(
     start: Array,
     sketch: Array,
     number: Array,
+    rounded: Array,
     masks: Array,
 ) -> int:
     """The level of two values, given by their codes."""
@@ -200,6 +203,17 @@ def level_of(
         if level != 1 and (gap == 1 or gap == 100 or gap == 10000):
             return 2
         return 6 if level == OTHER and gap <= 10000 else level
+    if gap <= 5 and (rounded[a] or rounded[b]):
+        return 5 if gap <= 2 else 6
     if gap <= 5:
         return 1 if gap <= 1 else 2 if gap <= 2 else 3
     return 4 if long > 1 and edits(text, at, short, bt, long, masks) == 1 else OTHER
+
+
+@inlined
+def rarity_of(u: Array, a: int, b: int, level: int) -> float:
+    """1/u for two values at this level, as the mean from each of them."""
+    # Each value is at this level from the other, whatever the probes found.
+    from_a, from_b = max(u[a, level], u[b, EXACT]), max(u[b, level], u[a, EXACT])
+    mean: float = 0.5 / from_a + 0.5 / from_b
+    return mean

@@ -7,10 +7,13 @@ import numpy as np
 
 from undercount.compiled import Array, kernel
 from undercount.linkage.compare.dependence import find_dependence
-from undercount.linkage.compare.levels import EXACT, MISSING, NAME, SWAPPED, starting_m
+from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, SWAPPED, starting_m
 from undercount.linkage.compare.values import Values, compare_values
+from undercount.linkage.compare.words import compare_words
 
 _MOST_RECORDS = 8  # of one unit that are compared
+_MOST_SWAPPED = 3  # name fields that are tried in each other's place
+_MOST_SKETCH_CHANGE = 6  # bits: one edit changes at most three pairs of letters in each spelling
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class Units:
         rows = rows[:: 1 + len(rows) // 100_000]
         share: Array = (self.codes[rows] >= 0).sum(axis=0) / max(len(rows), 1)
         return share
+
+    def bits(self, rows: Array) -> Array:
+        """For each field, what it says of a typical one of these records."""
+        bits: Array = self.values.bits * self.filled(rows)
+        for parts in self.values.divided(DATE):
+            bits[parts.start + 1 : parts.stop] *= 1 - self.filled(rows)[parts.start]
+        return bits
 
     def of_records(self) -> Array:
         return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
@@ -60,6 +70,15 @@ def agree(units: Units, left: Array, right: Array) -> Agreement:
 
     Where a unit has several records, the nearest counts, diluted by those that differ.
     """
+    agreement = _agree_units(units, left, right)
+    for parts in units.values.divided(DATE):
+        # The parts of a date count only where there are not two whole dates to compare.
+        whole, pieces = agreement.level[parts.start] != MISSING, slice(parts.start + 1, parts.stop)
+        agreement.level[pieces, whole], agreement.rarity[pieces, whole] = MISSING, 1
+    return agreement
+
+
+def _agree_units(units: Units, left: Array, right: Array) -> Agreement:
     rows, others = units.first[left], units.first[right]
     if len(units.first) == len(units.codes) + 1:
         return _agree_records(units, rows, others)
@@ -78,9 +97,15 @@ def _agree_records(units: Units, rows: Array, others: Array) -> Agreement:
     values = units.values
     mine, theirs = (units.codes.take(side, axis=0).T.copy() for side in (rows, others))
     level, rarity = np.empty(mine.shape, np.uint8), np.empty(mine.shape, np.float32)
-    for field, kind in enumerate(values.kinds):
-        compare_values(values, kind, mine[field], theirs[field], level[field], rarity[field])
-    for one, two in combinations(np.flatnonzero(values.kinds == NAME)[:3], 2):
+    worded = values.divided(NAME)
+    for parts in values.parts():
+        if parts in worded:
+            compare_words(values, parts, mine, theirs, level, rarity)
+            continue
+        for field in range(parts.start, parts.stop):
+            kind = values.kinds[field]
+            compare_values(values, kind, mine[field], theirs[field], level[field], rarity[field])
+    for one, two in combinations(values.names()[:_MOST_SWAPPED], 2):
         _allow_swap(values, (one, two), mine, theirs, Agreement(level, rarity))
     m = starting_m(values.kinds)
     for field in np.flatnonzero(units.leader >= 0).tolist():
@@ -103,7 +128,7 @@ def _allow_swap(
     )
     alike = (crossed >= 0).all(axis=0)
     a, b = values.sketch[crossed]
-    alike &= np.bitwise_count(a ^ b) <= 6
+    alike &= np.bitwise_count(a ^ b) <= _MOST_SKETCH_CHANGE
     pairs, crossed = pairs[alike.any(axis=0)], crossed[:, :, alike.any(axis=0)]
     a, b = crossed.reshape(2, -1).copy()
     level: Array

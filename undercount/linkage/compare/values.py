@@ -2,14 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from undercount.compiled import Array, in_threads, kernel, prefetch
 from undercount.linkage.compare import levels
-from undercount.linkage.compare.levels import DATE, EXACT, LEVEL_COUNT, MISSING, OTHER, level_of
-from undercount.linkage.prepare.coding import CodedColumn, stack
+from undercount.linkage.compare.levels import (
+    DATE,
+    EXACT,
+    LEVEL_COUNT,
+    MISSING,
+    OTHER,
+    level_of,
+    rarity_of,
+)
+from undercount.linkage.prepare.coding import CodedColumn
+from undercount.linkage.prepare.names import MOST_CHARACTERS
+from undercount.linkage.prepare.parts import FieldPart, field_parts
 from undercount.records import FieldKind
 
 _KINDS = {
@@ -24,13 +35,25 @@ _KINDS = {
 # A pair's own records are no sign that strangers have their value, so most of the two is taken
 # from its count. Without this, agreeing on a value that nobody else has counts for too little.
 _OWN_RECORDS, _LEAST_COUNT = 1.5, 0.2
+# A category is compared as a number if it has more values than this, nearly all numeric.
+_MOST_CODES, _LEAST_NUMERIC = 4, 0.9
+# Numbers are heaped on every fifth value if those hold this share, where a fifth is natural: a
+# Whipple's index of 135. It takes a span of values and of records to see that.
+_HEAPED, _LEAST_SPAN, _LEAST_HEAPED = 0.27, 20, 300
+# Comparisons spent on each field's u: so many for each record, within these bounds.
+_PROBING, _LEAST_PROBING, _MOST_PROBING, _LEAST_PROBES = 40, 4000, 3_000_000, 24
+_IDEOGRAPHS = (0x3400, 0xA000), (0x20000, 0x40000)
 
 
 @dataclass(frozen=True)
 class Values:
-    """Codes run on from one field to the next, and follow alphabetical order within a field."""
+    """Codes run on from one field to the next, and follow alphabetical order within a field.
+
+    A field here is a part of one in the study: its whole, a place in a name or a part of a date.
+    """
 
     fields: tuple[str, ...]
+    source: Array  # by field, the first part of the same field of the study
     kinds: Array  # by field, how it is compared
     bits: Array  # by field, −log2 of the chance that two records agree on it
     first: Array  # by field, its first code; then the number of codes
@@ -38,26 +61,45 @@ class Values:
     start: Array  # by code, where its spelling starts; then the end of the text
     sketch: Array  # by code, a bit for each pair of neighbouring letters
     number: Array  # by code, or NaN
+    rounded: Array  # by code, whether numbers are heaped on it
     u: Array  # by code and level, the share of the field's records at that level from the value
+
+    def parts(self) -> list[slice]:
+        """The fields that make up each field of the study."""
+        starts = [*np.unique(self.source).tolist(), len(self.source)]
+        return [slice(start, stop) for start, stop in pairwise(starts)]
+
+    def divided(self, kind: int) -> list[slice]:
+        """Those of one kind that are in several parts."""
+        return [p for p in self.parts() if self.kinds[p.start] == kind and p.stop > p.start + 1]
+
+    def names(self) -> Array:
+        """The first part of each name."""
+        return np.unique(self.source[self.kinds == levels.NAME])
 
 
 def encode(
     columns: Mapping[str, Sequence[CodedColumn]],
     fields: Mapping[str, FieldKind],
     threads: int | None,
+    counted: Array | None = None,
 ) -> tuple[Array, Values]:
     """A code for each record of the lists and each column, or −1, and what the codes stand for.
 
-    A column that is not a field is a household, and is taken as a category.
+    A column that is not a field is a household, and is taken as a category. `counted` is how
+    much each record counts towards the frequencies, if a person may have several.
     """
     size = sum(len(each.codes) for each in next(iter(columns.values())))
-    parts = list(
-        in_threads(
-            lambda name: _encode(name, stack(columns[name]), fields.get(name)),
-            columns,
-            threads if size > 5000 else 1,
-        )
-    )
+
+    def encode_field(name: str) -> list[tuple[Array, Values]]:
+        return [
+            _encode(each, counted) for each in field_parts(name, fields.get(name), columns[name])
+        ]
+
+    by_field = list(in_threads(encode_field, columns, threads if size > 5000 else 1))
+    parts = [part for each in by_field for part in each]
+    widths = np.array([len(each) for each in by_field])
+    source = np.repeat(np.cumsum(widths) - widths, widths)
     first = np.cumsum([0] + [len(part.number) for _, part in parts])
     codes = np.empty((size, len(parts)), np.int32)
     for field, (column, _) in enumerate(parts):
@@ -65,16 +107,17 @@ def encode(
     lengths = np.concatenate([[0]] + [np.diff(part.start) for _, part in parts])
     joined = {
         name: np.concatenate([getattr(part, name) for _, part in parts])
-        for name in ("kinds", "bits", "text", "sketch", "number", "u")
+        for name in ("kinds", "bits", "text", "sketch", "number", "rounded", "u")
     }
-    return codes, Values(tuple(columns), first=first, start=np.cumsum(lengths), **joined)
+    labels = tuple(part.fields[0] for _, part in parts)
+    return codes, Values(labels, source, first=first, start=np.cumsum(lengths), **joined)
 
 
 def compare_values(
     values: Values, kind: int, mine: Array, theirs: Array, level: Array, rarity: Array
 ) -> None:
     """Fill in the level of each pair of codes, and 1/u as the mean from its two values."""
-    spelling = values.text, values.start, values.sketch, values.number
+    spelling = values.text, values.start, values.sketch, values.number, values.rounded
     _compare(kind, mine, theirs, *spelling, values.u, np.zeros(256, np.uint64), level, rarity)
 
 
@@ -87,6 +130,7 @@ def _compare(
     start: Array,
     sketch: Array,
     number: Array,
+    rounded: Array,
     u: Array,
     masks: Array,
     level: Array,
@@ -107,30 +151,54 @@ def _compare(
         if a < 0 or b < 0:
             level[pair], rarity[pair] = MISSING, 1
             continue
-        found = level_of(kind, a, b, text, start, sketch, number, masks)
-        # Each value is at this level from the other, whatever the probes found.
-        from_a, from_b = max(u[a, found], u[b, EXACT]), max(u[b, found], u[a, EXACT])
-        level[pair], rarity[pair] = found, 0.5 / from_a + 0.5 / from_b
+        found = level_of(kind, a, b, text, start, sketch, number, rounded, masks)
+        level[pair], rarity[pair] = found, rarity_of(u, a, b, found)
 
 
-def _encode(name: str, column: CodedColumn, declared: FieldKind | None) -> tuple[Array, Values]:
-    codes, spellings = column.codes, column.spellings.to_series()
-    counts = np.bincount(codes + 1, minlength=len(spellings) + 1)[1:]
-    kind, number = _kind_and_numbers(spellings, counts, declared)
+def _encode(part: FieldPart, counted: Array | None) -> tuple[Array, Values]:
+    codes, spellings = part.column.codes, part.column.spellings.to_series()
+    counts = np.bincount(codes + 1, counted, len(spellings) + 1)[1:]
+    kind, number = _kind_and_numbers(spellings, counts, part.kind)
+    rounded = _heaped(number, counts) if kind == levels.NUMBER else np.zeros(len(number), bool)
+    text, start = _letters(spellings)
+    sketch = np.zeros(len(spellings), np.uint64)
+    _sketch(kind, text, start, sketch)
+    u = _chances(kind, counts, text, start, sketch, number, rounded)
+    bits = np.log2((float(counts.sum()) ** 2 or 1) / (float(counts @ counts) or 1))
+    source, kinds, sizes = (np.array([each]) for each in (0, kind, bits))
+    first = np.array([0, len(spellings)])
+    return codes, Values(
+        (part.label,), source, kinds, sizes, first, text, start, sketch, number, rounded, u
+    )
 
+
+def _letters(spellings: pl.Series) -> tuple[Array, Array]:
+    """The spellings end to end as bytes, and where each starts.
+
+    An alphabet's letters stay distinct. In values as short as names, an ideograph says as much as
+    a syllable, and becomes three letters: its remainders by three primes.
+    """
     start = np.zeros(len(spellings) + 1, np.int64)
     np.cumsum(spellings.str.len_chars().to_numpy(), out=start[1:])
     points = np.frombuffer(spellings.str.join("").item().encode("utf-32-le"), np.uint32)
-    # An alphabet's letters stay distinct. One ideograph in 127 looks like another to the near
-    # levels, and never to the exact one, which compares codes.
-    text = np.where(points < 128, points, 128 + points % 127).astype(np.uint8)
-    sketch = np.zeros(len(spellings), np.uint64)
-    _sketch(kind, text, start, sketch)
-    u = _chances(kind, counts, text, start, sketch, number)
-    first = np.array([0, len(spellings)])
-    bits = np.log2((float(counts.sum()) ** 2 or 1) / (float(counts @ counts) or 1))
-    kinds, sizes = np.array([kind]), np.array([bits])
-    return codes, Values((name,), kinds, sizes, first, text, start, sketch, number, u)
+    if points.max(initial=0) < _IDEOGRAPHS[0][0] or start[-1] > MOST_CHARACTERS * len(spellings):
+        return np.where(points < 128, points, 128 + points % 127).astype(np.uint8), start
+    wide = np.any([(low <= points) & (points < high) for low, high in _IDEOGRAPHS], axis=0)
+    letters = 128 + points[:, None] % np.array([127, 113, 109], np.uint32)
+    letters[points < 128, 0] = points[points < 128]
+    used = wide[:, None] | (np.arange(3) == 0)
+    return letters[used].astype(np.uint8), np.append(0, np.cumsum(used.sum(axis=1)))[start]
+
+
+def _heaped(number: Array, counts: Array) -> Array:
+    """By value, whether it is one that ages, or years worked out from them, are rounded to."""
+    whole = np.isfinite(number) & (number == np.round(number))
+    ending = np.where(whole, number, 0) % 5
+    shares = np.bincount(ending.astype(np.int64), counts * whole, 5) / max(counts.sum(), 1)
+    # A narrow range, or one common value, is no heaping.
+    spread = counts.sum() ** 2 >= _LEAST_SPAN * float(counts @ counts)
+    heaped: Array = whole & (shares > _HEAPED)[ending.astype(np.int64)]
+    return heaped if spread and counts.sum() >= _LEAST_HEAPED else np.zeros_like(heaped)
 
 
 def _kind_and_numbers(
@@ -140,7 +208,10 @@ def _kind_and_numbers(
         return _KINDS[declared or "category"], np.full(len(spellings), np.nan)
     digits = spellings.str.replace_all("-", "", literal=True) if declared == "date" else spellings
     number = digits.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy(writable=True)
-    numeric = len(spellings) > 4 and counts[np.isfinite(number)].sum() > 0.9 * counts.sum()
+    numeric = (
+        len(spellings) > _MOST_CODES
+        and counts[np.isfinite(number)].sum() > _LEAST_NUMERIC * counts.sum()
+    )
     return levels.NUMBER if numeric and declared == "category" else _KINDS[declared], number
 
 
@@ -162,7 +233,13 @@ def _sketch(kind: int, text: Array, start: Array, sketch: Array) -> None:
 
 
 def _chances(
-    kind: int, counts: Array, text: Array, start: Array, sketch: Array, number: Array
+    kind: int,
+    counts: Array,
+    text: Array,
+    start: Array,
+    sketch: Array,
+    number: Array,
+    rounded: Array,
 ) -> Array:
     """u(level | value), from value frequencies and never from the blocked pairs.
 
@@ -175,16 +252,17 @@ def _chances(
     share = counts / max(records, 1)
     u = np.zeros((size, LEVEL_COUNT))
     if kind != levels.CATEGORY and size:
-        wanted = min(size, max(24, (4000 + min(40 * records, 3_000_000)) // size))
+        comparisons = _LEAST_PROBING + min(_PROBING * int(records), _MOST_PROBING)
+        wanted = min(size, max(_LEAST_PROBES, comparisons // size))
         common = counts * wanted >= records if wanted < size else counts > 0
-        rest = np.flatnonzero(~common)
+        rest = np.flatnonzero(~common & (counts > 0))
         mass = np.cumsum(share[rest])
         marks = (np.arange(wanted - common.sum()) + 0.5) / max(wanted - common.sum(), 1)
         sampled = np.unique(rest[np.searchsorted(mass, marks * mass[-1])]) if len(rest) else rest
         probes = np.concatenate([np.flatnonzero(common), sampled])
         to_rest = np.zeros((len(probes), LEVEL_COUNT))
         masks = np.zeros(256, np.uint64)
-        _probe(kind, probes, common, share, text, start, sketch, number, masks, u, to_rest)
+        _probe(kind, probes, common, share, text, start, sketch, number, rounded, masks, u, to_rest)
         exact = u[probes] + to_rest
         if len(sampled):
             typical = np.median if kind <= levels.TEXT else np.mean
@@ -207,13 +285,14 @@ def _probe(
     start: Array,
     sketch: Array,
     number: Array,
+    rounded: Array,
     masks: Array,
     to_common: Array,
     to_rest: Array,
 ) -> None:
     for code in range(len(share)):
         for i, probe in enumerate(probes):
-            level = level_of(kind, probe, code, text, start, sketch, number, masks)
+            level = level_of(kind, probe, code, text, start, sketch, number, rounded, masks)
             if common[probe]:
                 to_common[code, level] += share[probe]
             if not common[code]:

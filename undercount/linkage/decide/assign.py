@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from undercount.linkage.candidates.screen import Comparisons
 from undercount.linkage.compare.aliases import with_aliases
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.decide.diagnose import diagnose
+from undercount.linkage.decide.doubt import model_doubt
 from undercount.linkage.decide.fit import LinkageModel, fit, pair_odds, starting_model
 from undercount.linkage.decide.labels import label_pairs
 from undercount.linkage.model.classes import field_evidence
@@ -21,6 +23,7 @@ from undercount.linkage.result import EVIDENCE, PAIRS, Step
 from undercount.records import HOUSEHOLD
 from undercount.study.settings import LinkageSettings
 
+# Enough to tell which pairs are matches, for learning aliases; and the most before giving up.
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 5, 500
 
 
@@ -43,7 +46,7 @@ def assign(
         candidates, person[matters], entity[matters], agreement.take(matters), threads
     )
 
-    odds = pair_odds(candidates, entity, agreement, model, threads)
+    odds = pair_odds(candidates, person, entity, agreement, model, threads)
     probability = one_to_one(person, entity, odds)
     weight = np.log2(odds)
     columns = {
@@ -55,15 +58,22 @@ def assign(
         "label": label_pairs(probability, candidates.entities * candidates.people, settings),
     }
     ratios = field_evidence(agreement, model.matches.m)
+    values = candidates.units.values
+    np.log2(ratios, out=ratios)
     by_field = [
-        pl.Series(EVIDENCE + name, np.log2(ratio, out=ratio))
-        for name, ratio in zip(candidates.units.values.fields, ratios, strict=True)
-        if name != HOUSEHOLD
+        pl.Series(EVIDENCE + values.fields[parts.start], reduce(np.add, ratios[parts]))
+        for parts in values.parts()
+        if values.fields[parts.start] != HOUSEHOLD
     ]
+    sizes = candidates.entities, candidates.people
+    doubt = model_doubt(
+        (person, entity), odds, probability, agreement, model.matches, model.kin, sizes
+    )
     return Step(
         candidates.list_name,
         pl.DataFrame(columns, PAIRS).hstack(by_field),
-        diagnose(candidates, model, pair, weight, probability),
+        diagnose(candidates, model, pair, weight, probability, doubt),
+        candidates.shifts,
     )
 
 
@@ -73,7 +83,7 @@ def _learn(
     """The model, and the pairs' rarities with the aliases that a first rough fit reveals."""
     model = starting_model(candidates)
     model = fit(candidates, person, entity, agreement, model, _FIRST_ITERATIONS, threads)
-    odds, m = pair_odds(candidates, entity, agreement, model, threads), model.matches.m
+    odds, m = pair_odds(candidates, person, entity, agreement, model, threads), model.matches.m
     probability = one_to_one(person, entity, odds, 4)
     incoming = person + candidates.entities
     agreement = with_aliases(candidates.units, entity, incoming, agreement, probability, m)

@@ -12,14 +12,22 @@ from undercount.linkage.decide.fit import LinkageModel
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
 from undercount.records import HOUSEHOLD
 
-_BIN = 2.0
-_MOST_DOUBT = 0.15
+_BIN = 2.0  # bits, in the histogram of weights
+# The fields are too weak if the model expects more wrong decisions than this share of the matches,
+# or if its doubt about their number is above this share, which is as large as a typical undercount.
+_MOST_WRONG, _MOST_DOUBT = 0.15, 0.015
+_FEW_MATCHES = 20  # added to the matches in those shares, so that tiny lists are not blamed
 
 
 def diagnose(
-    candidates: Candidates, model: LinkageModel, pair: Array, weight: Array, probability: Array
+    candidates: Candidates,
+    model: LinkageModel,
+    pair: Array,
+    weight: Array,
+    probability: Array,
+    doubt: tuple[float, float],
 ) -> Diagnostics:
-    """`pair` gives the scored pairs' positions among the candidates."""
+    """`pair` gives the scored pairs' positions among the candidates. `doubt` is `model_doubt`'s."""
     audited = probability[candidates.audited[candidates.person[pair]]].sum()
     lost = probability[candidates.lost[pair]].sum()
     return Diagnostics(
@@ -32,7 +40,9 @@ def diagnose(
         candidates=len(candidates.person),
         blocking_loss=float(lost / (audited + 1)),
         household_fields=_household_fields(candidates, model),
-        weakness=_weakness(candidates, probability),
+        weakness=_weakness(candidates, probability, doubt[0]),
+        faults=candidates.faults,
+        weight_sd=float(doubt[1]),
     )
 
 
@@ -70,15 +80,12 @@ def _histogram(weight: Array, probability: Array) -> pl.DataFrame:
 
 
 def _household_fields(candidates: Candidates, model: LinkageModel) -> tuple[str, ...]:
-    personal = candidates.within.personal
-    return tuple(
-        f
-        for f, own in zip(candidates.units.values.fields, personal, strict=False)
-        if not own and f != HOUSEHOLD
-    )
+    values, personal = candidates.units.values, candidates.within.personal
+    shared = (values.fields[parts.start] for parts in values.parts() if not personal[parts].any())
+    return tuple(name for name in shared if name != HOUSEHOLD)
 
 
-def _weakness(candidates: Candidates, probability: Array) -> str | None:
+def _weakness(candidates: Candidates, probability: Array, sd: float) -> str | None:
     remedy = "Add fields that differ from person to person, such as names or a date of birth."
     split = candidates.units.first[candidates.entities]
     present = candidates.units.codes >= 0
@@ -87,7 +94,10 @@ def _weakness(candidates: Candidates, probability: Array) -> str | None:
         return f"No field has values both in this list and in those before it. {remedy}"
     if candidates.units.values.bits[filled].sum() < np.log2(candidates.entities):
         return f"A typical record agrees on every field with other people by chance. {remedy}"
-    doubt = np.minimum(probability, 1 - probability).sum() / (probability.sum() + 20)
-    if doubt > _MOST_DOUBT:
-        return f"The model expects {doubt:.0%} as many wrong decisions as matches. {remedy}"
+    matches = probability.sum() + _FEW_MATCHES
+    wrong = np.minimum(probability, 1 - probability).sum() / matches
+    if wrong > _MOST_WRONG:
+        return f"The model expects {wrong:.0%} as many wrong decisions as matches. {remedy}"
+    if sd > _MOST_DOUBT * matches:
+        return f"Other reasonable models move the matches by {sd / matches:.0%}. {remedy}"
     return None

@@ -15,34 +15,34 @@ from undercount.linkage.model.matches import (
     starting_matches,
     update_matches,
 )
+from undercount.linkage.model.prior import cell_odds, starting_odds, tally_cells
 from undercount.linkage.model.propagate import Graph, one_to_one
 
 _MOST_SETTLED, _MOST_UNSETTLED = 30_000, 40_000  # people that the fit looks at
-_SPAN = 2**14
+_SPAN = 2**14  # pairs in one piece of work
+# The fit has converged when three iterations move the expected matches by under this share of
+# their own standard deviation.
+_TOLERANCE = 0.04
 
 
 @dataclass(frozen=True)
 class LinkageModel:
     matches: MatchClasses
     kin: Classes
-    expected: float  # matches
+    prior: Array  # the odds of a pair in each cell of `Sparseness`
     history: tuple[float, ...] = ()
     converged: bool = False
 
 
 def starting_model(candidates: Candidates) -> LinkageModel:
     matches = starting_matches(candidates.units.values.kinds, candidates.within.personal)
-    return LinkageModel(matches, candidates.kin, candidates.settled.sum() / 2 + 1)
-
-
-def prior_odds(candidates: Candidates, matches: float) -> float:
-    """n11 / ((n1 − n11 + 1)(n2 − n11 + 1)): the odds of a pair of which neither is taken."""
-    left = (max(size - matches, 0) + 1 for size in (candidates.entities, candidates.people))
-    return max(matches, 1e-3) / next(left) / next(left)
+    prior = starting_odds(candidates.entities, candidates.people, candidates.settled.sum() / 2 + 1)
+    return LinkageModel(matches, candidates.kin, prior)
 
 
 def pair_odds(
     candidates: Candidates,
+    person: Array,
     entity: Array,
     agreement: Agreement,
     model: LinkageModel,
@@ -54,8 +54,8 @@ def pair_odds(
         spans(agreement.level.shape[1], _SPAN),
         threads,
     )
-    odds: Array = np.concatenate(list(parts)) * prior_odds(candidates, model.expected)
-    odds *= candidates.local[entity]
+    odds: Array = np.concatenate(list(parts))
+    odds *= model.prior[candidates.sparseness.cell(person, entity)] * candidates.local[entity]
     return odds
 
 
@@ -71,35 +71,37 @@ def fit(
     """Carry on from `model` until the expected matches move by little against their own spread."""
     start = starting_model(candidates).matches
     weight = _sample_people(candidates)[person]
-    free, correction = np.ones(len(person)), 0.0
+    cell, sizes = candidates.sparseness.cell(person, entity), candidates.sparseness.sizes()
+    free, correction = np.ones(len(person)), np.zeros(len(model.prior))
     if not weight.all():
         # The people left out keep their present claims on the entities, and make up the total.
         claim = one_to_one(
-            person, entity, pair_odds(candidates, entity, agreement, model, threads), 4
+            person, entity, pair_odds(candidates, person, entity, agreement, model, threads), 4
         )
         claimed = np.bincount(entity, claim * (weight == 0))[entity]
-        free, correction = np.maximum(1 - claimed, 1e-12), float((claim * (1 - weight)).sum())
+        free, correction = np.maximum(1 - claimed, 1e-12), tally_cells(cell, claim * (1 - weight))
     used = np.flatnonzero(weight)
     graph, agreement = Graph(person[used], entity[used]), agreement.take(used)
-    weight, free = weight[used], free[used] * candidates.local[entity[used]]
-    matches, expected, history = model.matches, model.expected, []
+    weight, cell, free = weight[used], cell[used], free[used] * candidates.local[entity[used]]
+    matches, prior, history = model.matches, model.prior, []
     for _ in range(iterations):
         ratios, each = match_likelihoods(agreement, matches)
         total = each.sum(axis=(0, 1))
         ratio = free * total / non_match_likelihood(field_evidence(agreement, matches.m), model.kin)
         for _ in range(2):
-            probability = graph.probabilities(ratio * prior_odds(candidates, expected), 1)
-            expected = float((probability * weight).sum()) + correction
-        history.append(expected)
+            probability = graph.probabilities(ratio * prior[cell], 1)
+            expected = tally_cells(cell, probability * weight) + correction
+            prior = cell_odds(sizes, expected)
+        history.append(float(expected.sum()))
         each *= probability * weight / total
         matches = update_matches(
             agreement.level, ratios, each, matches, start, candidates.within.given
         )
         spread = np.sqrt(1 + (weight * probability * (1 - probability)).sum())
-        if converged := len(history) > 3 and bool(np.ptp(history[-3:]) < 0.04 * spread):
+        if converged := len(history) > 3 and bool(np.ptp(history[-3:]) < _TOLERANCE * spread):
             break
     whole = model.history + tuple(history)
-    return replace(model, matches=matches, expected=expected, history=whole, converged=converged)
+    return replace(model, matches=matches, prior=prior, history=whole, converged=converged)
 
 
 def _sample_people(candidates: Candidates) -> Array:

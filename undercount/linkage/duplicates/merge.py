@@ -12,6 +12,7 @@ from undercount.linkage.blocking.search import Reach, Searcher, split
 from undercount.linkage.compare.levels import MISSING, OTHER, starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
 from undercount.linkage.compare.values import encode
+from undercount.linkage.duplicates.lookalikes import tells_apart, unsearched
 from undercount.linkage.model.classes import (
     Classes,
     field_evidence,
@@ -51,7 +52,11 @@ def merge_duplicates(
         columns[HOUSEHOLD] = [code_column(labels)]
     codes, values = encode(columns, fields, threads)
     units = make_units(values, codes, np.arange(people.count + 1), codes)
-    left, right, odds = _likely_duplicates(units, settings, seed, threads)
+    searcher = Searcher(units, threads)
+    within = sample_within(units, searcher, np.ones(people.count, bool), people.count, seed)
+    if not tells_apart(units, within.personal):
+        return replace(people, faults=people.faults + unsearched(people.name, units))
+    left, right, odds = _likely_duplicates(units, searcher, within, settings, threads)
     person = _cluster(people.count, left, right, odds)
     scored = {
         "list": pl.repeat(people.name, len(odds), eager=True),
@@ -64,15 +69,13 @@ def merge_duplicates(
 
 
 def _likely_duplicates(
-    units: Units, settings: LinkageSettings, seed: int, threads: int | None
+    units: Units, searcher: Searcher, within: Within, settings: LinkageSettings, threads: int | None
 ) -> tuple[Array, Array, Array]:
     """Pairs of records, and the odds that they are one person."""
-    size, searcher = len(units.codes), Searcher(units, threads)
+    size = len(units.codes)
     rows = np.arange(size)
     m, filled = starting_m(units.values.kinds), units.filled(rows) ** 2
-    kin, same = _fit(
-        sample_within(units, searcher, np.ones(size, bool), size, seed), m, filled, size
-    )
+    kin, same = _fit(within, m, filled, size)
 
     keys = choose_keys(units.values, filled, size / _WINDOW, 1e-3, settings.keys)
     reach = Reach(_WINDOW, floor=np.log2(size), slack=12)

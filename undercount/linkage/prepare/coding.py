@@ -17,6 +17,15 @@ class CodedColumn:
     def take(self, rows: Array) -> "CodedColumn":
         return CodedColumn(self.codes[rows], self.spellings)
 
+    def counts(self) -> Array:
+        """By spelling, the records that have it."""
+        return np.bincount(self.codes + 1, minlength=self.spellings.height + 1)[1:]
+
+    def respell(self, spellings: pl.Series) -> "CodedColumn":
+        """The column with a new spelling, or null, in place of each old one."""
+        new = code_column(spellings)
+        return CodedColumn(np.append(new.codes, np.int32(-1))[self.codes], new.spellings)
+
 
 def number_values(values: pl.Series) -> tuple[Array, pl.Series]:
     """Each value's number in order of first appearance, and the distinct values, null among them.

@@ -8,6 +8,8 @@ import polars as pl
 
 from undercount.compiled import Array, in_threads
 from undercount.linkage.prepare.coding import CodedColumn, code_column, number_values
+from undercount.linkage.prepare.dates import without_heaps
+from undercount.linkage.prepare.placeholders import placeholder_names
 from undercount.linkage.prepare.standardise import standardise_column
 from undercount.linkage.result import DUPLICATES
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
@@ -26,6 +28,7 @@ class People:
     columns: dict[str, CodedColumn]  # every field, all missing if the list lacks it
     household: Array | None  # numbered in order of first record, or −1
     duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)  # the scored pairs
+    faults: tuple[str, ...] = ()  # what was found wrong with the list, in words
 
     @property
     def count(self) -> int:
@@ -48,7 +51,8 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
     def code(name: str) -> CodedColumn:
         typed = frame[name] if name in frame.columns else pl.Series(name, [None] * frame.height)
         numbers, distinct = number_values(typed.cast(pl.String))
-        return code_column(standardise_column(distinct, fields[name])).take(numbers)
+        column = code_column(standardise_column(distinct, fields[name])).take(numbers)
+        return without_heaps(column) if fields[name] == "date" else column
 
     coded = list(in_threads(code, fields, threads if frame.height > 5000 else 1))
     order = _order(coded, frame.select(name for name in (HOUSEHOLD, ID) if name in frame.columns))
@@ -57,7 +61,26 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
         labels = frame[HOUSEHOLD][order]
         household = np.where(labels.is_null().to_numpy(), -1, number_values(labels)[0])
     columns = {name: column.take(order) for name, column in zip(fields, coded, strict=True)}
-    return People(records.name, frame.select(ID)[order], np.arange(len(order)), columns, household)
+    people = People(
+        records.name, frame.select(ID)[order], np.arange(len(order)), columns, household
+    )
+    return _without_placeholders(people, fields)
+
+
+def _without_placeholders(people: People, fields: Mapping[str, FieldKind]) -> People:
+    nameless = placeholder_names(people.columns, fields)
+    if not nameless.any():
+        return people
+    names = {
+        name: replace(column, codes=np.where(nameless, np.int32(-1), column.codes))
+        for name, column in people.columns.items()
+        if fields[name] == "name"
+    }
+    fault = (
+        f'In "{people.name}", a name recurs far more than its words or the other fields explain. '
+        "It was taken for a placeholder, like John Doe, and treated as missing."
+    )
+    return replace(people, columns=people.columns | names, faults=(fault,))
 
 
 def _order(columns: list[CodedColumn], ties: pl.DataFrame) -> Array:

@@ -1,0 +1,146 @@
+"""Check each field against the pairs that the other fields show to be matches.
+
+That finds what would otherwise wreck the fit or cost matches: a field that never agrees, numbers
+that one list has higher throughout, and values that stand for "unknown".
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from undercount.compiled import Array
+from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, NUMBER, OTHER, SWAPPED
+from undercount.linkage.compare.units import Agreement, Units, agree
+from undercount.linkage.model.classes import Classes
+from undercount.linkage.model.matches import MatchClasses, evidence
+from undercount.records import HOUSEHOLD
+
+MOST_AUDITED_PEOPLE = 4000  # which show a placeholder on one record in 500
+_LIKELY = 0.8  # the probability, without the field, of a pair that is taken for a match
+_LEAST_PAIRS = 20  # before a field is judged
+# A field is dead if matches agree on it, beyond chance, less often than this. Even an address ten
+# years on does better.
+_DEAD = 0.1
+# A shift is made if a gap is this much commoner than none, and by three standard errors.
+_CLEARER_GAP = 1.5
+# A value is a placeholder if it is in this many matches, agrees this much less often than the
+# field's other values, and, unlike a nickname, has no one partner in over this share of them.
+_LEAST_SEEN, _SELDOM, _MOST_PARTNERED = 8, 0.25, 0.3
+_RARE = 0.2  # a value that more records hold says too little to be missed
+
+
+@dataclass
+class Audit:
+    shifts: dict[str, float] = field(default_factory=dict)  # the incoming list's excess, by field
+    dead: list[slice] = field(default_factory=list)  # the parts of each field that never agrees
+    placeholders: list[int] = field(default_factory=list)  # codes
+    faults: list[str] = field(default_factory=list)
+
+
+def audit_fields(
+    list_name: str,
+    units: Units,
+    left: Array,
+    right: Array,
+    prior: float,
+    matches: MatchClasses,
+    kin: Classes,
+) -> Audit:
+    """From all the candidates of a sample of people. `prior` is the odds of any one pair."""
+    values, found = units.values, Audit()
+    shifted: list[str] = []
+    person = np.unique(right, return_inverse=True)[1]
+    agreement = agree(units, left, right)
+    for parts in values.parts():
+        name = values.fields[parts.start]
+        if name == HOUSEHOLD:
+            continue
+        without = Agreement(agreement.level.copy(), agreement.rarity.copy())
+        without.level[parts], without.rarity[parts] = MISSING, 1
+        odds = evidence(without, matches, kin) * prior
+        chance = odds / (1 + np.bincount(person, odds)[person])
+        mine, theirs = (units.codes[units.first[side], parts] for side in (left, right))
+        gaps = np.where(
+            (mine >= 0) & (theirs >= 0), values.number[theirs] - values.number[mine], np.nan
+        )
+        if values.kinds[parts.start] == NUMBER and (shift := _shift(gaps[:, 0], chance)):
+            found.shifts[name] = shift
+            shifted.append(
+                f'"{name}" is usually {abs(shift):g} {"higher" if shift > 0 else "lower"} in '
+                f'"{list_name}" than in the same person\'s earlier record, as when ages are taken '
+                "in different years, or years in another calendar. It was compared after "
+                "allowing for that."
+            )
+            continue
+        level, rarity = agreement.level[parts], agreement.rarity[parts]
+        likely = (chance > _LIKELY) & (level != MISSING).any(axis=0)
+        if likely.sum() < _LEAST_PAIRS:
+            continue
+        near = _near(values.kinds[parts], level[:, likely], rarity[:, likely])
+        by_chance = min((2.0 ** -values.bits[parts])[(level != MISSING).any(axis=1)].max(), 0.5)
+        if near.mean() - by_chance < _DEAD * (1 - by_chance):
+            found.dead.append(parts)
+            found.faults.append(_never_agrees(list_name, name, values.kinds[parts], gaps[likely]))
+        elif blanks := _placeholders(units, mine[likely, 0], theirs[likely, 0], near):
+            found.placeholders += blanks
+            found.faults.append(
+                f'"{name}" has a common value that the same person\'s other record seldom has. It '
+                "was taken for a placeholder, and treated as missing."
+            )
+    if found.shifts:  # The rest is judged again once the numbers are in line.
+        return Audit(found.shifts, faults=shifted)
+    return found
+
+
+def _near(kinds: Array, level: Array, rarity: Array) -> Array:
+    """By pair, whether the values of any part are equal, or nearer than most strangers' are."""
+    moved = (kinds[:, None] == NAME) & (level == SWAPPED)
+    return np.asarray(((level == EXACT) | moved | ((level < OTHER) & (rarity > 2))).any(axis=0))
+
+
+def _shift(gaps: Array, chance: Array) -> float:
+    """The commonest gap between a match's two numbers, if it is plainly not zero."""
+    known = np.isfinite(gaps)
+    sizes, which = np.unique(np.append(gaps[known], 0), return_inverse=True)
+    pairs = np.bincount(which, np.append(chance[known], 0))
+    best, level = pairs.max(), pairs[which[-1]]
+    plain = best > max(
+        _LEAST_PAIRS, _DEAD * pairs.sum(), _CLEARER_GAP * level, level + 3 * np.sqrt(best + level)
+    )
+    return float(sizes[pairs.argmax()]) if plain else 0.0
+
+
+def _never_agrees(list_name: str, name: str, kinds: Array, gaps: Array) -> str:
+    text = (
+        f'"{name}" in "{list_name}" hardly ever agrees with the earlier lists where the other '
+        "fields show a match, so it was left out. "
+    )
+    if kinds[0] == DATE:
+        # A whole date's number is YYYYMMDD.
+        years = np.append(gaps[:, 0] / 10_000, gaps[:, kinds == NUMBER])
+        years = np.round(years[np.isfinite(years)])
+        usual = np.median(years) if len(years) else 0
+        if usual and (np.abs(years - usual) <= 1).mean() > 0.5:
+            return text + (
+                f"Its dates are about {abs(usual):g} years {'later' if usual > 0 else 'earlier'} "
+                "there. If a list is in another calendar, give that list `calendar`. If it "
+                "has ages, check `census_day`."
+            )
+    return text + "Check that the lists' columns hold the same thing, in the same codes and script."
+
+
+def _placeholders(units: Units, mine: Array, theirs: Array, near: Array) -> list[int]:
+    both = (mine >= 0) & (theirs >= 0)
+    own, other = np.append(mine[both], theirs[both]), np.append(theirs[both], mine[both])
+    agrees = np.tile(near[both], 2)
+    codes, which, seen = np.unique(own, return_inverse=True, return_counts=True)
+    agreeing = np.bincount(which, agrees, len(codes))
+    # Matches in which a placeholder meets itself are the same people unknown twice, or chance.
+    suspect = (seen >= _LEAST_SEEN) & (agreeing < _SELDOM * near.mean() * seen)
+    suspect &= (units.values.u[codes, EXACT] < _RARE) | (agreeing == 0)
+    found = []
+    for code in codes[suspect].tolist():
+        partners = np.unique(other[(own == code) & ~agrees], return_counts=True)[1]
+        if partners.max() <= _MOST_PARTNERED * partners.sum():
+            found.append(code)
+    return found

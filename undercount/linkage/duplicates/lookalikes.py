@@ -1,0 +1,41 @@
+"""Whether a list's fields can tell a duplicate from someone else who looks the same.
+
+The search takes agreement beyond chance for duplication. But namesakes, twins and neighbours agree
+beyond chance too, and only a second, independent kind of field shows which it is.
+"""
+
+import numpy as np
+import polars as pl
+
+from undercount.compiled import Array
+from undercount.linkage.compare.levels import NAME, TEXT
+from undercount.linkage.compare.units import Units
+
+_BESIDE_NAMES = 5  # bits that part namesakes: about what an age gives
+# Bits beyond those that single out one record of the list: for any search, and for one that has
+# only names, whose words go together far more often than their frequencies say.
+_LEAST_SPARE, _SPARE_IN_NAMES = 3, 12
+_NEARLY_UNIQUE = 2  # bits short of singling out a record, for a code such as an identity number
+_FEW_ALIKE = 0.01  # a share of identical records that could move the estimate noticeably
+
+
+def tells_apart(units: Units, personal: Array) -> bool:
+    """`personal` has the fields that people who live together seldom share."""
+    values, needed = units.values, np.log2(len(units.codes))
+    bits = units.bits(np.arange(len(units.codes)))
+    named, spare = bits[values.kinds == NAME].sum(), bits.sum() - needed
+    if not named:
+        return bool((personal & (values.kinds == TEXT) & (bits >= needed - _NEARLY_UNIQUE)).any())
+    return bool(spare >= (_LEAST_SPARE if bits.sum() - named >= _BESIDE_NAMES else _SPARE_IN_NAMES))
+
+
+def unsearched(list_name: str, units: Units) -> tuple[str, ...]:
+    """A warning about a list that was not searched, if many of its records are identical."""
+    codes = pl.DataFrame(units.codes[(units.codes >= 0).any(axis=1)])
+    if codes.is_empty() or codes.n_unique() > (1 - _FEW_ALIKE) * codes.height:
+        return ()
+    return (
+        f'Some records of "{list_name}" are identical, but its fields cannot tell a duplicate from '
+        "someone who looks the same, so none were merged. If people are in it twice, the estimate "
+        "is too high: add fields, or remove the repeats. If nobody is, give it unique = true.",
+    )
