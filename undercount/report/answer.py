@@ -109,6 +109,8 @@ def _linkage_notices(results: Results) -> Iterator[Notice]:
                 f"The fields are too weak to link “{name}” with confidence.",
                 sentence(step.weakness),
             )
+        for fault in step.faults:
+            yield Notice(f"A fault was found in linking “{name}”.", fault)
         if not step.converged:
             yield Notice(
                 f"The linkage of “{name}” did not converge.", "Its links may not be reliable."
