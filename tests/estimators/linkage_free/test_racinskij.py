@@ -59,6 +59,22 @@ def test_fields_that_households_share_give_no_estimate():
     assert "household" in result.note
 
 
+def test_fields_that_fail_together_give_no_estimate():
+    """In a tenth of the matches the last two fields are both blank, as a date's parts are."""
+    u = np.array([0.002, 0.002, 0.002, 0.002])
+    whole = expected_patterns(10_000, 7000, 5000, M, u)
+    blank = expected_patterns(10_000, 7000, 5000, M * [1, 1, 0, 0], u)
+    result = estimate(0.9 * whole + 0.1 * blank, 7000, 5000)
+    assert result.status == "no_estimate"
+    assert "do not agree independently" in result.note
+
+
+def test_counts_drawn_from_the_papers_model_pass_its_test_of_fit():
+    patterns, lists, _ = draw_patterns(1000, (0.7, 0.7), M, U, 20, np.random.default_rng(2))
+    for counts, sizes in zip(patterns, lists, strict=True):
+        assert linkage_free(counts, *sizes, np.random.default_rng(1), 10).estimate is not None
+
+
 @pytest.mark.parametrize(
     ("patterns", "first", "cause"),
     [

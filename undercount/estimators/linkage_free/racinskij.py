@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import chdtrc, kl_div
 
 from undercount.errors import InputError
 from undercount.estimators.estimate import Z_95, Estimate, no_estimate
@@ -12,6 +13,8 @@ from undercount.estimators.table import NEGLIGIBLE, Floats, Ints
 NAME = "linkage_free"
 MAX_FIELDS = 12
 _FEWEST_FIELDS = 3  # with fewer, the mixture has more parameters than the patterns can fix
+_POOR_FIT = 0.001  # a p-value
+_NULL_DRAWS = 50  # enough for the deviance's mean, which sparse patterns take below 1 each
 
 
 def linkage_free(
@@ -20,15 +23,37 @@ def linkage_free(
     """N = 1/p, where p is the share of matches among all n1·n2 pairs of records, fitted by EM.
 
     `patterns` counts the pairs by the fields on which they agree: bit f is set where field f does.
-    Given a pair's status the fields must agree independently, which those that a household shares
-    do not. The standard error is the paper's parametric bootstrap. The interval is normal in log N.
+    Given a pair's status the fields must agree independently, and where the counts show that they
+    do not, there is no estimate. The standard error is the paper's parametric bootstrap. The
+    interval is normal in log N.
     """
     patterns = _checked(patterns, n1, n2)
     if len(patterns) < 1 << _FEWEST_FIELDS:
         return no_estimate(NAME, "", f"At least {_FEWEST_FIELDS} fields are needed.")
     if min(n1, n2) < 1:
         return no_estimate(NAME, "", "One of the lists is empty.")
-    return estimate_each(patterns[None], np.array([[n1, n2]]), rng, draws)[0]
+    result = estimate_each(patterns[None], np.array([[n1, n2]]), rng, draws)[0]
+    if result.estimate is None:
+        return result
+    testable = len(patterns) > 1 << _FEWEST_FIELDS
+    if testable and _fit_p_value(patterns, n1, n2, rng) < _POOR_FIT:
+        note = (
+            "The fields do not agree independently, as 1/p needs: the model fits badly (p-value "
+            f"below {_POOR_FIT}). A run on the lists themselves allows for the dependence."
+        )
+        return no_estimate(NAME, "", note)
+    return result.noting("Its interval holds only if the fields agree independently.")
+
+
+def _fit_p_value(patterns: Floats, n1: float, n2: float, rng: np.random.Generator) -> float:
+    """Test the mixture's fit by its deviance, against that of counts drawn from it."""
+    fit = fit_mixture(patterns[None], np.array([0.5 / max(n1, n2)]))
+    others = n1 * n2 * (1 - fit.share[0]) * pattern_probabilities(fit.u[0])
+    expected = others + n1 * n2 * fit.share[0] * pattern_probabilities(fit.m[0])
+    deviance = 2 * kl_div(patterns, expected).sum()
+    null = 2 * kl_div(rng.poisson(expected, (_NULL_DRAWS, len(expected))), expected).mean(axis=0)
+    parameters = 2 * fit.m.shape[1] + 2  # with the share of matches, and the number of pairs
+    return float(chdtrc(max(null.sum() - parameters, 1), deviance))
 
 
 def estimate_each(
