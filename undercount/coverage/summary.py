@@ -19,6 +19,7 @@ from undercount.coverage.variance.interval import Deviations, add_errors, compon
 from undercount.coverage.variance.replicates import uses_chapman
 from undercount.errors import InputError
 from undercount.estimators.estimate import Estimate
+from undercount.estimators.linkage_free.dependent import add_up_parts
 from undercount.estimators.table import TOTAL
 from undercount.estimators.total import add_up
 from undercount.study.settings import Study
@@ -118,7 +119,9 @@ def _totals(
 
 def _add_up(parts: dict[str, Estimate]) -> Estimate:
     models = {each.model for each in parts.values()}
-    return replace(add_up(parts), model=models.pop() if len(models) == 1 else "by stratum")
+    free = all(each.estimator == LINKAGE_FREE for each in parts.values())
+    total = add_up_parts(parts) if free else add_up(parts)
+    return replace(total, model=models.pop() if len(models) == 1 else "by stratum")
 
 
 def _estimates(rows: dict[str, Sequence[Estimate]], tabulation: Tabulation) -> pl.DataFrame:

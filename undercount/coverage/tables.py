@@ -35,6 +35,8 @@ class Agreements:
     first: int  # people in the first list
     second: int
     share: float  # of the stratum's people in the first list, that this part stands for
+    within: Floats  # the same counts for the pairs within each list: [2, pattern]
+    sparse: float  # the share of pairs between the lists in which a record lacks most fields
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def examine(
             gap = other.estimate / headline.estimate - 1
             text = f"The linkage-free estimate differs from the headline by {_signed(gap)}."
             advice = (
-                " It takes the fields to be independent and uses two lists, so it is the more "
+                " It counts only exact agreements and uses two lists, so it is the more "
                 "often wrong; trust the headline once the rematch has verified it."
             )
             doubt = far and abs(gap) > _GROSS_GAP and not tabulation.strata[0].verified
