@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from undercount.compiled import Array
 from undercount.linkage.compare.levels import EXACT
@@ -83,6 +84,8 @@ def doubt_by_person(step: Step, people: int) -> Array:
     if not step.diagnostics.weight_sd:
         return np.zeros(people)
     pairs = step.pairs.sort("person", maintain_order=True)
+    if "fixed" in pairs.columns:  # by clerks, or by links made elsewhere
+        pairs = pairs.filter(~pl.col("fixed"))
     person, entity = (pairs[side].to_numpy().astype(np.int32) for side in ("person", "entity"))
     odds = np.exp2(np.minimum(pairs["weight"].to_numpy().astype(np.float64), 500))
     doubtful = _OpenPairs(person, entity, odds, pairs["probability"].to_numpy())
