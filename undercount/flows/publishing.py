@@ -46,7 +46,9 @@ def publish_run(
     confidential: Mapping[str, bytes | Path],
     rerun: tuple[str, ...] = (),
 ) -> Outcome:
-    study = run.reading("name", "seed", "strata", "linkage", "rematch", "estimation", "disclosure")
+    study = run.reading(
+        "name", "seed", "census_day", "strata", "linkage", "rematch", "estimation", "disclosure"
+    )
     steps, checks = reopen(run.folder, stages.diagnostics), tuple(run.checks)
     provenance = _provenance(run, inputs, rerun)
     rendered = run.do(write_report, "", study, coverage, steps, checks, provenance).load()

@@ -28,7 +28,7 @@ Strata = dict[str, Stored[StratumEstimate]]
 
 def ingest_lists(run: Run, sources: Sources) -> Lists:
     columns = run.study.estimation.for_reading()
-    study = run.reading("strata").model_copy(update={"estimation": columns})
+    study = run.reading("census_day", "strata").model_copy(update={"estimation": columns})
     each = tuple(
         run.do(ingest.read, name, study, index, sources.rows.get(name, sha256))
         for index, (name, sha256) in enumerate(sources.inputs.lists.items())

@@ -5,6 +5,7 @@ import json
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import astuple, dataclass
+from datetime import date
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -78,6 +79,8 @@ def digest_of(*values: object) -> str:
                 return value.model_dump()
             case Check():
                 return astuple(value)
+            case date():
+                return value.isoformat()
             case Path():
                 return value.name  # where a file lies does not matter; its content is hashed
         raise TypeError(f"a {type(value).__name__} cannot be part of a cache key")

@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
+from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -164,6 +165,7 @@ class Study(_Section):
 
     name: str = "study"
     seed: int = Field(default=1, ge=0)
+    census_day: date | None = None
     lists: tuple[ListSettings, ...]
     fields: dict[str, FieldKind]
     strata: StrataSettings = StrataSettings()
