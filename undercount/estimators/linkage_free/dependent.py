@@ -119,7 +119,7 @@ def _on_fields_that_agree(
     expected, chance, doubt = _non_matches(within, n1, n2)
     clearest = np.argmax((between - expected) / np.sqrt(between + chance + doubt**2 + 1))
     _, pattern = np.unique(np.arange(len(between)) & clearest, return_inverse=True)
-    counts = np.array([np.bincount(pattern, row) for row in (between, *within)])
+    counts = np.array([np.bincount(pattern, row) for row in (between, *within)], dtype=np.float64)
     return counts[0], counts[1:]
 
 
