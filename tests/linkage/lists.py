@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from undercount.linkage.link import link_lists
-from undercount.records import ID, Records
+from undercount.records import HOUSEHOLD, ID, Records
 from undercount.simulation.generator.population import generate
 from undercount.simulation.generator.scenario import ListPlan, Scenario
 from undercount.study.settings import LinkageSettings
@@ -19,6 +20,32 @@ def population(size, captures=(0.9, 0.8), noise=1.0, duplicates=0.0, seed=1, **k
         for i, capture in enumerate(captures)
     )
     return generate(Scenario(size=size, lists=plans, **{"households": False, **keys}), seed)
+
+
+def panel(households, years):
+    """Two waves with no names, the fields, and the truth. Ages are guessed or rounded."""
+    rng, people = np.random.default_rng(1), []
+    for home in range(households):
+        head = rng.integers(22, 70)
+        members = [("M", head, "head"), ("F", head - rng.integers(6), "spouse")]
+        for _ in range(rng.poisson(2.5)):
+            members.append(
+                (rng.choice(["M", "F"]), rng.integers(max(head - 45, 0), head - 19), "child")
+            )
+        people += [(home, f"V{home // 15}", *each) for each in members]
+    everyone = pl.DataFrame(people, ["home", "village", "sex", "age", "relation"], orient="row")
+    lists = []
+    for wave, name in enumerate("ab"):
+        age = everyone["age"].to_numpy() + wave * years + rng.normal(0, 0.8, len(people))
+        age = np.where((age > 20) & (rng.random(len(age)) < 0.3), np.round(age / 5) * 5, age)
+        frame = everyone.with_row_index(ID).with_columns(
+            pl.Series(HOUSEHOLD, rng.permutation(households)[everyone["home"].to_numpy()]),
+            age=np.round(age).clip(0).astype(int),
+        )
+        lists.append(Records(name, frame.filter(rng.random(len(age)) < 0.85).cast(pl.String)))
+    truth = pl.concat(r.frame.select(list=pl.lit(r.name), record_id=ID, entity=ID) for r in lists)
+    fields = {"village": "category", "sex": "category", "age": "number", "relation": "category"}
+    return lists, fields, truth
 
 
 def link(made, lists=None, settings=None, threads=1):

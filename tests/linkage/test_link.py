@@ -120,8 +120,9 @@ def test_tiny_lists_link_the_records_that_they_share(made, sizes):
     ]
     linkage = link(made, lists)
     assert_consistent(linkage)
-    if max(sizes) > 100:
-        assert linkage.steps[0].pairs["linked"].sum() == min(sizes)
+    shared = linkage.entities.group_by("record_id").agg(pl.len(), pl.n_unique("entity"))
+    assert shared.filter(len=2, entity=1).height == min(sizes)
+    assert linkage.steps[0].pairs["linked"].sum() == min(sizes)
 
 
 def test_fields_may_be_lacking_or_wholly_missing(made):
@@ -182,15 +183,19 @@ def test_a_nickname_is_learnt_from_other_matches():
     rows = [
         {"surname": f"{c}ovsky{c * 3}", "born": f"19{50 + i}-05-17"} for i, c in enumerate("bcdfgh")
     ]
-    rows.append({"born": "1980-11-23"})
+    # The last two have too little else to be linked, and only one has the recurring nickname.
+    rows += [{"surname": "Smith"}, {"surname": "Jones"}]
+    forenames = (["Aleksandr"] * 8, ["Shura"] * 7 + ["Tolik"])
     lists = [
         with_rows(
-            each, *({ID: f"{name}{i}", "forename": name, **row} for i, row in enumerate(rows))
+            each,
+            *({ID: f"{each.name}-{i}", "forename": names[i], **row} for i, row in enumerate(rows)),
         )
-        for each, name in zip(made.lists, ("Aleksandr", "Shura"), strict=True)
+        for each, names in zip(made.lists, forenames, strict=True)
     ]
     linkage = link(made, lists)
-    assert entity_of(linkage, "Aleksandr6") == entity_of(linkage, "Shura6")
+    assert entity_of(linkage, "list0-6") == entity_of(linkage, "list1-6")
+    assert entity_of(linkage, "list0-7") != entity_of(linkage, "list1-7")
 
 
 def test_households_reduce_the_errors():

@@ -21,8 +21,9 @@ _LEAST_PAIRS = 20  # before a field is judged
 # A field is dead if matches agree on it, beyond chance, less often than this. Even an address ten
 # years on does better.
 _DEAD = 0.1
-# A shift is made if a gap is this much commoner than none, and by three standard errors.
-_CLEARER_GAP = 1.5
+# A shift is made if one gap is this share of them all, and commoner than none by this factor and
+# by these standard errors. Ages half a year apart have gaps of 0 and 1 equally, and need no shift.
+_LEAST_GAP, _CLEARER_GAP, _STANDARD_ERRORS = 0.05, 1.5, 4
 # A value is a placeholder if it is in this many matches, agrees this much less often than the
 # field's other values, and, unlike a nickname, has no one partner in over this share of them.
 _LEAST_SEEN, _SELDOM, _MOST_PARTNERED = 8, 0.25, 0.3
@@ -63,10 +64,14 @@ def audit_fields(
         gaps = np.where(
             (mine >= 0) & (theirs >= 0), values.number[theirs] - values.number[mine], np.nan
         )
-        if values.kinds[parts.start] == NUMBER and (shift := _shift(gaps[:, 0], chance)):
+        kind = values.kinds[parts.start]
+        gaps = _in_years(values.kinds[parts], gaps) if kind == DATE else gaps[:, 0]
+        shift = _shift(gaps, chance) if kind in (DATE, NUMBER) else 0.0
+        if shift and (kind == NUMBER or shift.is_integer()):
             found.shifts[name] = shift
+            size = f"{abs(shift):g} years" if kind == DATE else f"{abs(shift):g}"
             shifted.append(
-                f'"{name}" is usually {abs(shift):g} {"higher" if shift > 0 else "lower"} in '
+                f'"{name}" is usually {size} {"higher" if shift > 0 else "lower"} in '
                 f'"{list_name}" than in the same person\'s earlier record, as when ages are taken '
                 "in different years, or years in another calendar. It was compared after "
                 "allowing for that."
@@ -80,7 +85,7 @@ def audit_fields(
         by_chance = min((2.0 ** -values.bits[parts])[(level != MISSING).any(axis=1)].max(), 0.5)
         if near.mean() - by_chance < _DEAD * (1 - by_chance):
             found.dead.append(parts)
-            found.faults.append(_never_agrees(list_name, name, values.kinds[parts], gaps[likely]))
+            found.faults.append(_never_agrees(list_name, name, kind, gaps[likely]))
         elif blanks := _placeholders(units, mine[likely, 0], theirs[likely, 0], near):
             found.placeholders += blanks
             found.faults.append(
@@ -98,27 +103,32 @@ def _near(kinds: Array, level: Array, rarity: Array) -> Array:
     return np.asarray(((level == EXACT) | moved | ((level < OTHER) & (rarity > 2))).any(axis=0))
 
 
+def _in_years(kinds: Array, gaps: Array) -> Array:
+    """The gaps between whole dates, whose numbers are YYYYMMDD, or else between years alone."""
+    years: Array = gaps[:, 0] / 10_000
+    for alone in gaps.T[kinds == NUMBER]:
+        years = np.where(np.isnan(years), alone, years)
+    return years
+
+
 def _shift(gaps: Array, chance: Array) -> float:
     """The commonest gap between a match's two numbers, if it is plainly not zero."""
     known = np.isfinite(gaps)
     sizes, which = np.unique(np.append(gaps[known], 0), return_inverse=True)
-    pairs = np.bincount(which, np.append(chance[known], 0))
-    best, level = pairs.max(), pairs[which[-1]]
-    plain = best > max(
-        _LEAST_PAIRS, _DEAD * pairs.sum(), _CLEARER_GAP * level, level + 3 * np.sqrt(best + level)
-    )
-    return float(sizes[pairs.argmax()]) if plain else 0.0
+    pairs, variance = (np.bincount(which, np.append(chance[known], 0) ** k) for k in (1, 2))
+    best, level = pairs.argmax(), which[-1]
+    clearly = pairs[level] + _STANDARD_ERRORS * np.sqrt(variance[best] + variance[level])
+    needed = max(_LEAST_PAIRS, _LEAST_GAP * pairs.sum(), _CLEARER_GAP * pairs[level], clearly)
+    return float(sizes[best]) if pairs[best] > needed else 0.0
 
 
-def _never_agrees(list_name: str, name: str, kinds: Array, gaps: Array) -> str:
+def _never_agrees(list_name: str, name: str, kind: int, gaps: Array) -> str:
     text = (
         f'"{name}" in "{list_name}" hardly ever agrees with the earlier lists where the other '
         "fields show a match, so it was left out. "
     )
-    if kinds[0] == DATE:
-        # A whole date's number is YYYYMMDD.
-        years = np.append(gaps[:, 0] / 10_000, gaps[:, kinds == NUMBER])
-        years = np.round(years[np.isfinite(years)])
+    if kind == DATE:
+        years = np.round(gaps[np.isfinite(gaps)])
         usual = np.median(years) if len(years) else 0
         if usual and (np.abs(years - usual) <= 1).mean() > 0.5:
             return text + (

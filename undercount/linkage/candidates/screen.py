@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.compiled import Array, kernel
-from undercount.linkage.candidates.block import CHUNK, SHOWN, Candidates, hopeful_odds
+from undercount.linkage.candidates.block import BELOW_EVEN, CHUNK, SHOWN, Candidates
 from undercount.linkage.compare.units import Agreement, agree
 from undercount.linkage.model.matches import evidence, starting_matches
 
-_MOST_KEPT = 32
-# In bits: how far below even odds, and how far below the person's best, a pair may still matter.
-_BELOW_EVEN, _BELOW_BEST = 12, 16
+_MOST_KEPT = 32  # pairs of one person, which bounds the memory where the fields are weak
+# A rival of a plain match matters if it is within this many bits of the person's best, and has
+# these odds by itself.
+_BELOW_BEST, _LEAST_RIVAL = 16, 0.1
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,12 @@ def compare(candidates: Candidates, chunk: int) -> Comparisons:
     agreement = agree(candidates.units, entity, person + candidates.entities)
     kinds, personal = candidates.units.values.kinds, candidates.within.personal
     odds = evidence(agreement, starting_matches(kinds, personal), candidates.kin)
-    odds *= hopeful_odds(candidates.settled, candidates.entities) * candidates.local[entity]
+    odds *= candidates.plain.hopeful_odds() * candidates.local[entity]
     rank, best = np.empty(len(person), np.int64), np.empty(len(person))
     _rank(person.astype(np.int64), odds, rank, best)
-    taken = candidates.settled[entity] | candidates.settled[candidates.entities + person]
-    floor = np.where(taken, np.maximum(best * 2.0**-_BELOW_BEST, 0.1), 2.0**-_BELOW_EVEN)
+    partner = candidates.plain.partner
+    taken = (partner[entity] >= 0) | (partner[candidates.entities + person] >= 0)
+    floor = np.where(taken, np.maximum(best * 2.0**-_BELOW_BEST, _LEAST_RIVAL), 2.0**-BELOW_EVEN)
     matters = (odds >= floor) & (rank < _MOST_KEPT)
     kept = np.flatnonzero(matters | (rank < SHOWN))
     return Comparisons(start + kept, agreement.take(kept), matters[kept])

@@ -7,8 +7,13 @@ given the first, u of the second becomes κ·m + (1 − κ)·u, where κ is how 
 import numpy as np
 
 from undercount.compiled import Array
-from undercount.linkage.compare.levels import DATE, NAME, TEXT
+from undercount.linkage.compare.levels import DATE, EXACT, NAME, TEXT
 from undercount.linkage.compare.values import Values
+
+# The levels of a leading field at which others follow it, if not only the exact one. Codes are
+# given out in order, so households with nearly the same number are in the same village.
+LEADING_LEVELS = {NAME: (EXACT, 1), TEXT: (1, 2)}
+_IN_LAST_PLACES = 0.5  # of near codes, those that differ only where consecutive ones do
 
 _MOST_RECORDS = 20_000  # which give κ to about 0.01
 _LEAST_COUNT = 10  # of a value: fewer who agree on it may well be kin, not strangers
@@ -27,17 +32,14 @@ def find_dependence(values: Values, codes: Array) -> tuple[Array, Array]:
     leader, following = np.full(len(bits), -1), np.zeros(len(bits))
     telling = np.isin(values.kinds, (NAME, DATE)) & (bits >= _TELLING_BITS)
     sample = codes[np.random.default_rng(0).permutation(len(codes))[:_MOST_RECORDS]]
-    for lead in np.flatnonzero(values.kinds != TEXT):
-        rows = sample[np.argsort(sample[:, lead], kind="stable")]
-        _, counts = np.unique(rows[:, lead], return_counts=True)
-        rows = rows[(rows[:, lead] >= 0) & np.repeat(counts >= _LEAST_COUNT, counts)]
-        alike = np.flatnonzero(rows[1:, lead] == rows[:-1, lead])
-        one, two = rows[alike], rows[alike + 1]
+    for lead, kind in enumerate(values.kinds):
+        one, two = _alike(sample, lead, kind)
         same = (one >= 0) & (one == two)
         third = same & telling & (np.arange(len(bits)) != lead)
         strangers = (third.sum(axis=1, keepdims=True) == third) & (one >= 0) & (two >= 0)
         agreeing = (same & strangers).sum(axis=0) / (strangers.sum(axis=0) + _DOUBTING_PAIRS)
         excess = (agreeing - 2.0**-bits) / np.maximum(1 - 2.0**-bits, 1e-9)
+        excess *= _IN_LAST_PLACES if kind == TEXT else 1
         # The weaker field follows the stronger, so that no two follow each other.
         weaker = (bits < bits[lead]) | ((bits == bits[lead]) & (np.arange(len(bits)) > lead))
         # The parts of a date are never compared beside the whole.
@@ -47,3 +49,14 @@ def find_dependence(values: Values, codes: Array) -> tuple[Array, Array]:
         )
         leader[better], following[better] = lead, excess[better]
     return leader, following
+
+
+def _alike(sample: Array, lead: int, kind: int) -> tuple[Array, Array]:
+    """Pairs of records with one common value of a field, or with consecutive values of a code."""
+    rows = sample[np.argsort(sample[:, lead], kind="stable")]
+    rows = rows[rows[:, lead] >= 0]
+    if kind != TEXT:
+        _, counts = np.unique(rows[:, lead], return_counts=True)
+        rows = rows[np.repeat(counts >= _LEAST_COUNT, counts)]
+    alike = np.flatnonzero((rows[1:, lead] == rows[:-1, lead]) != (kind == TEXT))
+    return rows[alike], rows[alike + 1]

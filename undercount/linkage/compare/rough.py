@@ -3,7 +3,7 @@
 import numpy as np
 
 from undercount.compiled import Array, count_bits, inlined, kernel
-from undercount.linkage.compare.levels import DATE
+from undercount.linkage.compare.levels import NUMBER
 
 _DISAGREEMENT = np.float32(-3)
 
@@ -20,8 +20,8 @@ def likeness_scales(kinds: Array, sketches: Array) -> Array:
     likeness = np.bitwise_count(a & b) / (np.bitwise_count(a) + np.bitwise_count(b) + 1e-9)
     pairs = ((a != 0) & (b != 0)).sum(axis=0) + 1
     low, high = (np.log2(pairs / ((likeness >= at).sum(axis=0) + 1)) for at in (0.2, 0.35))
-    slope = np.where(kinds <= DATE, (high - low) / 0.15, 0)
-    intercept = np.where(kinds <= DATE, low - 0.2 * slope, 0) + _DISAGREEMENT
+    slope = np.where(kinds <= NUMBER, (high - low) / 0.15, 0)
+    intercept = np.where(kinds <= NUMBER, low - 0.2 * slope, 0) + _DISAGREEMENT
     return np.column_stack([slope, intercept]).astype(np.float32)
 
 

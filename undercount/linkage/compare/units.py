@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from undercount.compiled import Array, kernel
-from undercount.linkage.compare.dependence import find_dependence
+from undercount.linkage.compare.dependence import LEADING_LEVELS, find_dependence
 from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, SWAPPED, starting_m
 from undercount.linkage.compare.values import Values, compare_values
 from undercount.linkage.compare.words import compare_words
@@ -107,10 +107,13 @@ def _agree_records(units: Units, rows: Array, others: Array) -> Agreement:
             compare_values(values, kind, mine[field], theirs[field], level[field], rarity[field])
     for one, two in combinations(values.names()[:_MOST_SWAPPED], 2):
         _allow_swap(values, (one, two), mine, theirs, Agreement(level, rarity))
+    for parts in values.mixed():
+        apart = values.script[mine[parts.start]] != values.script[theirs[parts.start]]
+        level[parts, apart], rarity[parts, apart] = MISSING, 1
     m = starting_m(values.kinds)
     for field in np.flatnonzero(units.leader >= 0).tolist():
         lead, often = units.leader[field], units.following[field]
-        led = level[lead] <= (1 if values.kinds[lead] == NAME else EXACT)
+        led = np.isin(level[lead], LEADING_LEVELS.get(values.kinds[lead], (EXACT,)))
         pairs = np.flatnonzero(led & (level[field] != MISSING))
         chance = often * m[field, level[field, pairs]] + (1 - often) / rarity[field, pairs]
         rarity[field, pairs] = 1 / chance

@@ -21,6 +21,7 @@ from undercount.linkage.compare.levels import (
 from undercount.linkage.prepare.coding import CodedColumn
 from undercount.linkage.prepare.names import MOST_CHARACTERS
 from undercount.linkage.prepare.parts import FieldPart, field_parts
+from undercount.linkage.prepare.scripts import scripts
 from undercount.records import FieldKind
 
 _KINDS = {
@@ -38,10 +39,11 @@ _OWN_RECORDS, _LEAST_COUNT = 1.5, 0.2
 # A category is compared as a number if it has more values than this, nearly all numeric.
 _MOST_CODES, _LEAST_NUMERIC = 4, 0.9
 # Numbers are heaped on every fifth value if those hold this share, where a fifth is natural: a
-# Whipple's index of 135. It takes a span of values and of records to see that.
-_HEAPED, _LEAST_SPAN, _LEAST_HEAPED = 0.27, 20, 300
+# Whipple's index of 120. It takes a span of values and of records to see that.
+_HEAPED, _LEAST_SPAN, _LEAST_HEAPED = 0.24, 20, 300
 # Comparisons spent on each field's u: so many for each record, within these bounds.
 _PROBING, _LEAST_PROBING, _MOST_PROBING, _LEAST_PROBES = 40, 4000, 3_000_000, 24
+_RUN, _RING = 7, 48  # bits in the sketch of a number: so it is like those within 6 of it
 _IDEOGRAPHS = (0x3400, 0xA000), (0x20000, 0x40000)
 
 
@@ -59,9 +61,10 @@ class Values:
     first: Array  # by field, its first code; then the number of codes
     text: Array  # all spellings end to end, a byte for a letter
     start: Array  # by code, where its spelling starts; then the end of the text
-    sketch: Array  # by code, a bit for each pair of neighbouring letters
+    sketch: Array  # by code, a bit for each pair of neighbouring letters, or each near number
     number: Array  # by code, or NaN
     rounded: Array  # by code, whether numbers are heaped on it
+    script: Array  # by code, that of its first letter; 0 unless the field mixes scripts
     u: Array  # by code and level, the share of the field's records at that level from the value
 
     def parts(self) -> list[slice]:
@@ -72,6 +75,11 @@ class Values:
     def divided(self, kind: int) -> list[slice]:
         """Those of one kind that are in several parts."""
         return [p for p in self.parts() if self.kinds[p.start] == kind and p.stop > p.start + 1]
+
+    def mixed(self) -> list[slice]:
+        """Those that are written in several scripts."""
+        first = self.first
+        return [p for p in self.parts() if self.script[first[p.start] : first[p.start + 1]].any()]
 
     def names(self) -> Array:
         """The first part of each name."""
@@ -107,7 +115,7 @@ def encode(
     lengths = np.concatenate([[0]] + [np.diff(part.start) for _, part in parts])
     joined = {
         name: np.concatenate([getattr(part, name) for _, part in parts])
-        for name in ("kinds", "bits", "text", "sketch", "number", "rounded", "u")
+        for name in ("kinds", "bits", "text", "sketch", "number", "rounded", "script", "u")
     }
     labels = tuple(part.fields[0] for _, part in parts)
     return codes, Values(labels, source, first=first, start=np.cumsum(lengths), **joined)
@@ -163,12 +171,15 @@ def _encode(part: FieldPart, counted: Array | None) -> tuple[Array, Values]:
     text, start = _letters(spellings)
     sketch = np.zeros(len(spellings), np.uint64)
     _sketch(kind, text, start, sketch)
+    if kind == levels.NUMBER:
+        sketch = np.where(np.isfinite(number), _number_sketch(number), sketch)
     u = _chances(kind, counts, text, start, sketch, number, rounded)
     bits = np.log2((float(counts.sum()) ** 2 or 1) / (float(counts @ counts) or 1))
     source, kinds, sizes = (np.array([each]) for each in (0, kind, bits))
     first = np.array([0, len(spellings)])
+    script = scripts(spellings, counts) if kind <= levels.TEXT else np.zeros(len(number), np.uint8)
     return codes, Values(
-        (part.label,), source, kinds, sizes, first, text, start, sketch, number, rounded, u
+        (part.label,), source, kinds, sizes, first, text, start, sketch, number, rounded, script, u
     )
 
 
@@ -213,6 +224,19 @@ def _kind_and_numbers(
         and counts[np.isfinite(number)].sum() > _LEAST_NUMERIC * counts.sum()
     )
     return levels.NUMBER if numeric and declared == "category" else _KINDS[declared], number
+
+
+def _number_sketch(number: Array) -> Array:
+    """A run of bits on a ring, which near numbers share, and two more that tell the laps apart."""
+    number = np.nan_to_num(number, posinf=0, neginf=0)
+    run = (np.floor(number)[:, None] + np.arange(_RUN)) % _RING
+    mixed = number.view(np.uint64) >> np.uint64(32) ^ number.view(np.uint64)
+    laps = (mixed * np.uint64(0x9E3779B97F4A7C15))[:, None] >> np.array([61, 58], np.uint64)
+    places = np.hstack(
+        [run.astype(np.uint64), laps % np.uint64(8) + np.array([_RING, _RING + 8], np.uint64)]
+    )
+    sketch: Array = np.bitwise_or.reduce(np.uint64(1) << places, axis=1)
+    return sketch
 
 
 @kernel

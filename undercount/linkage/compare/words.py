@@ -134,6 +134,12 @@ def _report(
     if ending >= 0:
         level[last], rarity[last] = levels[ending, mine[ending]], rarities[ending, mine[ending]]
 
+    # A name that is turned round, unlike a father's, has both first words and a last one paired.
+    turned = mine[0] > 0 and theirs[0] > 0 and last in (mine[0], theirs[0])
+    leading = (theirs[0] if ending == 0 else 0) if turned else -1
+    if turned:
+        rarity[0] = m[levels[leading, mine[leading]]] * rarities[leading, mine[leading]]
+
     # Words without a partner disagree, as far as the other name has words left too.
     for i in range(1, last + 1):
         for j in range(1, last + 1):
@@ -142,7 +148,7 @@ def _report(
     place = 1
     for i in range(last + 1):
         j = mine[i]
-        if j < 0 or i == ending or i + j == 0:
+        if j < 0 or i in (ending, leading) or i + j == 0:
             continue
         if place < last:
             level[place], rarity[place] = levels[i, j], rarities[i, j]

@@ -11,6 +11,7 @@ from undercount.compiled import Array
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.candidates.screen import Comparisons
 from undercount.linkage.compare.aliases import with_aliases
+from undercount.linkage.compare.levels import NAME
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.decide.diagnose import diagnose
 from undercount.linkage.decide.doubt import model_doubt
@@ -66,8 +67,9 @@ def assign(
         if values.fields[parts.start] != HOUSEHOLD
     ]
     sizes = candidates.entities, candidates.people
+    given = candidates.within.given & (values.kinds == NAME)
     doubt = model_doubt(
-        (person, entity), odds, probability, agreement, model.matches, model.kin, sizes
+        (person, entity), odds, probability, agreement, model.matches, model.kin, given, sizes
     )
     return Step(
         candidates.list_name,

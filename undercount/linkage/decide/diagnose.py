@@ -92,8 +92,8 @@ def _weakness(candidates: Candidates, probability: Array, sd: float) -> str | No
     filled = present[:split].any(axis=0) & present[split:].any(axis=0)
     if not filled.any():
         return f"No field has values both in this list and in those before it. {remedy}"
-    if candidates.units.values.bits[filled].sum() < np.log2(candidates.entities):
-        return f"A typical record agrees on every field with other people by chance. {remedy}"
+    if candidates.plain.weak:
+        return f"A typical record may well agree on every field with other people. {remedy}"
     matches = probability.sum() + _FEW_MATCHES
     wrong = np.minimum(probability, 1 - probability).sum() / matches
     if wrong > _MOST_WRONG:

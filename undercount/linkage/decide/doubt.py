@@ -3,7 +3,9 @@
 The probabilities allow for chance, given the model. But the model is least sure where it matters,
 among the doubtful pairs, which are too few to fit it by. So the matches are counted again with
 the prior odds, the odds of an error in a field, and the number of kin each doubled and halved.
-Each half-range is taken as one standard deviation of an independent error.
+A match under another given name looks just like a brother or a twin, so they are also counted with
+such matches no rarer than the fit's start has them. Each half-range is taken as one standard
+deviation of an independent error.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from undercount.compiled import Array
-from undercount.linkage.compare.levels import EXACT
+from undercount.linkage.compare.levels import EXACT, NAME, SWAPPED, starting_m
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.matches import MatchClasses, evidence
@@ -52,6 +54,7 @@ def model_doubt(
     agreement: Agreement,
     matches: MatchClasses,
     kin: Classes,
+    given: Array,
     sizes: tuple[int, int],
 ) -> tuple[float, float]:
     """The standard deviation of the expected matches, and that of an error in every pair's weight,
@@ -69,7 +72,20 @@ def model_doubt(
         prior = kin.prior * min(factor, 1 / max(kin.prior.sum(), 1e-9))
         return evidence(agreement, matches, replace(kin, prior=prior)) / fitted
 
-    changes: tuple[Callable[[float], Array | float], ...] = (float, with_errors, with_kin)
+    def with_given_names(factor: float) -> Array | float:
+        if factor < 1:
+            return 1.0
+        error_odds = matches.error_odds.copy()
+        start = starting_m(np.full(len(error_odds), NAME))
+        error_odds[given, SWAPPED:] = np.maximum(error_odds, start)[given, SWAPPED:]
+        return evidence(agreement, replace(matches, error_odds=error_odds), kin) / fitted
+
+    changes: tuple[Callable[[float], Array | float], ...] = (
+        float,
+        with_errors,
+        with_kin,
+        with_given_names,
+    )
     swings = [float(doubtful.swing(each(_FACTOR), each(1 / _FACTOR)).sum()) for each in changes]
     slope = max(swings[0], 1e-9) / np.log(_FACTOR)
     # More matches raise the prior odds, n11 / ((n1 − n11)(n2 − n11)), which finds more again.

@@ -36,7 +36,7 @@ class LinkageModel:
 
 def starting_model(candidates: Candidates) -> LinkageModel:
     matches = starting_matches(candidates.units.values.kinds, candidates.within.personal)
-    prior = starting_odds(candidates.entities, candidates.people, candidates.settled.sum() / 2 + 1)
+    prior = starting_odds(candidates.entities, candidates.people, candidates.plain.first_guess())
     return LinkageModel(matches, candidates.kin, prior)
 
 
@@ -106,7 +106,7 @@ def fit(
 
 def _sample_people(candidates: Candidates) -> Array:
     """How many people each stands for in the fit: all 1, unless the list is long."""
-    settled, weight = candidates.settled[candidates.entities :], np.zeros(candidates.people)
+    settled, weight = candidates.plain.settled[candidates.entities :], np.zeros(candidates.people)
     for kind, most in ((settled, _MOST_SETTLED), (~settled, _MOST_UNSETTLED)):
         every = np.flatnonzero(kind)
         sample = every[:: 1 + len(every) // most]

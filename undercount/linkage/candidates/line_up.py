@@ -1,0 +1,73 @@
+"""The entities so far and the incoming people, coded alike as one run of units."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from undercount.compiled import Array
+from undercount.linkage.compare.households import entity_households, own_households
+from undercount.linkage.compare.units import Units, make_units
+from undercount.linkage.compare.values import encode
+from undercount.linkage.entities import number_entities
+from undercount.linkage.prepare.coding import CodedColumn, code_column
+from undercount.linkage.prepare.people import People
+from undercount.linkage.result import Step
+from undercount.records import HOUSEHOLD, FieldKind
+
+
+def line_up(
+    people: Sequence[People],
+    steps: Sequence[Step],
+    fields: Mapping[str, FieldKind],
+    shifts: Mapping[str, float],
+    threads: int | None,
+) -> tuple[Units, int, Array | None]:
+    """The units, how many are entities, and the people's own households if both sides have them."""
+    numbers, entities = number_entities(people[:-1], steps)
+    count = people[-1].count
+    unit = np.concatenate(
+        [
+            number[each.person]
+            for number, each in zip([*numbers, entities + np.arange(count)], people, strict=True)
+        ]
+    )
+    by_list = [{}, *(step.shifts for step in steps), shifts]
+    columns = {
+        name: [
+            _lowered(each.columns[name], fields[name], gaps.get(name, 0))
+            for each, gaps in zip(people, by_list, strict=False)
+        ]
+        for name in fields
+    }
+    own = None
+    housed = [each.household is not None for each in people]
+    if housed[-1] and any(housed[:-1]):
+        own = own_households(people[-1])
+        homes = np.append(entity_households(people[:-1], numbers, entities), np.full(count, -1))
+        labels = pl.Series(homes[unit]).replace(-1, None).cast(pl.String)
+        columns[HOUSEHOLD] = [code_column(labels)]
+    codes, values = encode(columns, fields, threads, _counted(people))
+    order = np.argsort(unit, kind="stable")
+    first = np.append(0, np.cumsum(np.bincount(unit, minlength=entities + count)))
+    codes, split_at = codes.take(order, axis=0), first[entities]
+    larger = codes[:split_at] if entities >= count else codes[split_at:]
+    return make_units(values, codes, first, larger), entities, own
+
+
+def _lowered(column: CodedColumn, kind: FieldKind, shift: float) -> CodedColumn:
+    if not shift:
+        return column
+    typed = column.spellings.to_series()
+    if kind == "date":
+        years = typed.str.head(4).cast(pl.Int32, strict=False).replace(0, None) - round(shift)
+        return column.respell((years.cast(pl.String) + typed.str.slice(4)).fill_null(typed))
+    numbers = (typed.cast(pl.Float64, strict=False) - shift).round(9).cast(pl.String)
+    return column.respell(numbers.str.strip_suffix(".0").fill_null(typed))
+
+
+def _counted(people: Sequence[People]) -> Array | None:
+    """By record, its share of its person, so that many rows do not make a value seem common."""
+    if all(each.count == len(each.person) for each in people):
+        return None
+    return np.concatenate([1 / np.bincount(each.person)[each.person] for each in people])
