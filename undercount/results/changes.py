@@ -73,6 +73,8 @@ def input_changes(before: Inputs, after: Inputs) -> list[str]:
         found.append("the verdicts were removed")
     elif before.verdicts != after.verdicts:
         found.append("the verdicts changed" if before.verdicts else "verdicts were added")
+    if before.decisions != after.decisions:
+        found.append("the clerical decisions changed")
     return found
 
 
@@ -96,7 +98,7 @@ def _flat(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
                 yield from _flat(own, f"lists.{one['name']}.")
         elif isinstance(value, Mapping):
             yield from _flat(value, f"{name}.")
-        elif value not in (None, []) and name != "rematch.path":
+        elif value not in (None, []) and name not in ("rematch.path", "linkage.decisions"):
             yield name, value
 
 

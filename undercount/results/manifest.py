@@ -26,6 +26,7 @@ class Inputs(_Part):
 
     lists: dict[str, str]
     verdicts: str | None = None
+    decisions: str | None = None
 
 
 class Timing(_Part):

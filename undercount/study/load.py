@@ -26,18 +26,19 @@ def load_study(path: Path) -> Study:
     study = parse_study(read_toml(path), str(path))
     folder = path.absolute().parent
 
-    def located(section: Any) -> Any:
-        if section.path is None:
+    def located(section: Any, key: str = "path") -> Any:
+        if getattr(section, key) is None:
             return section
-        given = folder / Path(str(section.path).replace("\\", "/")).expanduser()
+        given = folder / Path(str(getattr(section, key)).replace("\\", "/")).expanduser()
         # A file that is a link stays one: a run's results are links to a folder that moves.
-        return section.model_copy(update={"path": given.parent.resolve() / given.name})
+        return section.model_copy(update={key: given.parent.resolve() / given.name})
 
     for settings in study.lists:
         if settings.path is None and settings.query is None:
             raise InputError(f'{path}: the list "{settings.name}" needs a `path` or a `query`.')
     lists = tuple(map(located, study.lists))
-    return study.model_copy(update={"lists": lists, "rematch": located(study.rematch)})
+    linkage, rematch = located(study.linkage, "decisions"), located(study.rematch)
+    return study.model_copy(update={"lists": lists, "linkage": linkage, "rematch": rematch})
 
 
 def parse_study(keys: Mapping[str, Any], place: str) -> Study:

@@ -127,6 +127,7 @@ class LinkageSettings(_Section):
     keys: tuple[tuple[str, ...], ...] = ()
     false_link_level: float = Field(default=1e-6, gt=0, lt=1)
     missed_link_level: float = Field(default=1e-3, gt=0, lt=1)
+    decisions: Path | None = None
 
 
 class RematchSettings(_Section):
