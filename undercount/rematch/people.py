@@ -1,6 +1,6 @@
 """A linkage as arrays: who is in which entity, and which lists hold each entity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -8,12 +8,23 @@ import polars as pl
 from undercount.estimators.table import Ints
 from undercount.linkage.result import Linkage
 
+NOBODY = -1
+
 
 @dataclass(frozen=True)
 class PeopleIndex:
     records: tuple[pl.DataFrame, ...]  # for each list: record_id, person, entity
     entity: tuple[Ints, ...]  # for each list, by person
     pattern: Ints  # by entity: bit i is set where list i holds it
+    _people: dict[int, Ints] = field(default_factory=dict, repr=False, compare=False)
+
+    def person_of(self, position: int) -> Ints:
+        """By entity: its person in one list, or NOBODY."""
+        if position not in self._people:
+            person = np.full(len(self.pattern), NOBODY)
+            person[self.entity[position]] = np.arange(len(self.entity[position]))
+            self._people[position] = person
+        return self._people[position]
 
     def pattern_before(self, step: int) -> Ints:
         """Each entity's pattern over the lists that come before list `step`."""

@@ -42,22 +42,29 @@ def disputed_sheet(
 
 
 def sheet_of(
-    study: Study, lists: Sequence[Records], linkage: Linkage, asked: pl.DataFrame
+    study: Study,
+    lists: Sequence[Records],
+    linkage: Linkage,
+    asked: pl.DataFrame,
+    *,
+    only_scored: bool = False,
 ) -> pl.DataFrame:
     """A blank row for each question, in order, with the fields of its record and its candidates.
 
     Candidates come in random order, and nothing shows the linkage's scores or decisions. If `asked`
-    has a `match_id`, that record is among them, unmarked.
+    has a `match_id`, that record is among them, unmarked. `only_scored` spares the slow search for
+    candidates that the linkage never met.
     """
     by_name = {one.name: one for one in lists}
     keys = fingerprints(lists, study.fields)
     columns = _columns(tuple(study.fields))
     if "match_id" not in asked.columns:
         asked = asked.with_columns(match_id=pl.lit(None, pl.String))
+    searched = () if only_scored else study.fields
     rows = {}
     for (own, other), part in asked.with_row_index("place").group_by("list", "other_list"):
         named = part.select("record_id", candidate="match_id")
-        found = best_candidates(named, by_name[own], by_name[other], linkage, study.fields)
+        found = best_candidates(named, by_name[own], by_name[other], linkage, searched)
         candidates = found.rows_by_key("record_id")
         ours = _values(by_name[own], part["record_id"], study)
         theirs = _values(by_name[other], found["candidate"], study)

@@ -7,7 +7,7 @@ from pytest import approx
 from tests.coverage.made import cells, row, with_pairs, world
 from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.simulation.perfect import perfect_linkage
-from undercount.study.settings import StrataSettings
+from undercount.study.settings import RematchSettings, StrataSettings
 
 TABLE = {"11": 1400, "10": 600, "01": 300}
 PERFECT = 2001 * 1701 / 1401 - 1
@@ -58,7 +58,16 @@ def test_a_sample_with_no_error_in_it_does_not_claim_certainty():
     assert row(coverage)["estimate"] == approx(PERFECT)
     assert coverage.uncertainty.filter(source="rematch sampling")["se"].item() > 3
     assert coverage.error_rates.filter(rate="missed_link")["upper"].item() > 0.002
-    assert coverage.rematch_sizes["half_width"].is_sorted(descending=True)
+
+
+def test_the_forecast_for_a_larger_rematch_is_what_that_rematch_gives():
+    made = world(cells(TABLE), rematch=RematchSettings(size=60))
+    linkage = made.missing(range(0, 1400, 10))
+    forecast = dict(made.measure(linkage, made.rematch(linkage, 60)).rematch_sizes.rows())
+    assert forecast[60] > 1.3 * forecast[960]
+    for size in (60, 240, 960):
+        found = row(made.measure(linkage, made.rematch(linkage, size)))
+        assert forecast[size] == approx((found["upper"] - found["lower"]) / 2, rel=0.12)
 
 
 def test_errors_go_to_the_stratum_that_has_them():

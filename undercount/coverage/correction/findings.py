@@ -1,54 +1,141 @@
 """What the report must say about how far the linkage can be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from undercount.coverage.correction.steps import Evidence
-from undercount.coverage.result import Finding
+import numpy as np
 
+from undercount.coverage.correction.correct import Correction
+from undercount.coverage.correction.outcomes import Outcomes
+from undercount.coverage.correction.parts import Disputes, Part
+from undercount.coverage.correction.steps import named_people
+from undercount.coverage.result import Assumption, Finding
+from undercount.rematch.people import NOBODY, PeopleIndex
+
+# Shares of a sample or a list above which a note becomes a warning.
 _MANY_UNRESOLVED = 0.05
 _MANY_CONTESTED = 0.01
+_MUCH_DISPUTED = 0.001
+# The search misses several percent of noisy duplicates, so this many found means 0.1% missed.
+_MANY_DUPLICATES = 0.02
 
 
-def describe(steps: Sequence[Evidence]) -> Iterator[Finding]:
-    for each in steps:
-        name, outcomes = each.step.list_name, each.outcomes
-        if each.step.diagnostics.weakness:
-            yield Finding("linkage", True, f"Linking {name}: {each.step.diagnostics.weakness}")
-        if outcomes is None or not outcomes.checked + outcomes.unresolved:
-            text = (
-                f"The linkage of {name} is unverified. A model cannot see its own mistakes, so "
-                "the interval may be much too narrow until the rematch sample is reviewed."
-            )
-            yield Finding("linkage", True, text)
-            continue
-        answered = (outcomes.checked + outcomes.unresolved) / outcomes.drawn
-        if not outcomes.usable:
-            text = (
-                f"Only {outcomes.checked / outcomes.drawn:.0%} of the rematch sample of {name} is "
-                "resolved, too little to correct anything, so its linkage is unverified."
-            )
-            yield Finding("linkage", True, text)
-            continue
-        if answered < 1:
-            text = (
-                f"The rematch sample of {name} is {int(answered * 100)}% answered. The answered "
-                "records stand for the rest, which is right only if they were taken in order."
-            )
-            yield Finding("linkage", True, text)
-        else:
-            yield Finding("linkage", False, f"The rematch sample of {name} is answered in full.")
-        if outcomes.contested > _MANY_CONTESTED:
-            text = (
-                f"By the verdicts, about {outcomes.contested:.1%} of {name} match someone who is "
-                "already linked to another. If that is because duplicates were missed, or two "
-                "people were merged as one, the rematch cannot correct it. Look at those records, "
-                "and set `unique = true` on any list that holds nobody twice."
-            )
-            yield Finding("no_overcount", True, text)
-        if outcomes.unresolved:
-            share = outcomes.unresolved / outcomes.drawn
-            text = (
-                f"{share:.1%} of the rematch sample of {name} is unresolved. The headline takes "
-                "those records to be like the resolved ones; the two bounds show the extremes."
-            )
-            yield Finding("linkage", share > _MANY_UNRESOLVED, text)
+def describe(correction: Correction) -> Iterator[Finding]:
+    names = correction.linkage.lists
+    for position, part in correction.steps.items():
+        name, diagnostics = names[position], correction.models[position].step.diagnostics
+        if diagnostics.weakness:
+            yield Finding("linkage", True, f"Linking {name}: {diagnostics.weakness}")
+        yield from (Finding("linkage", True, fault) for fault in diagnostics.faults)
+        yield from _links(part, name, correction.people)
+    for position, part in correction.sizes.items():
+        yield from _duplicates(part, names[position], correction.size(position).value.mean() - 1)
+
+
+def has_weighty_disputes(correction: Correction) -> bool:
+    parts = (*correction.steps.values(), *correction.sizes.values())
+    return any(part.disputes and part.disputes.together > _MUCH_DISPUTED for part in parts)
+
+
+def _links(part: Part, name: str, people: PeopleIndex) -> Iterator[Finding]:
+    outcomes, sample = part.outcomes, f"the rematch sample of {name}"
+    if outcomes is None or outcomes.shortfall == "none answered":
+        text = (
+            f"The linkage of {name} is unverified. A model cannot see its own mistakes, so "
+            "the interval may be much too narrow until the rematch sample is reviewed."
+        )
+        yield Finding("linkage", True, text)
+        return
+    if part.disputes is None:
+        yield Finding("linkage", True, _shortfall(outcomes, sample, "its linkage is"))
+        return
+    yield _progress("linkage", outcomes, sample)
+    yield from _disputes("linkage", part.disputes, sample)
+    if (contested := _contested(part, outcomes, people)) > _MANY_CONTESTED:
+        text = (
+            f"By the verdicts, about {contested:.1%} of {name} match someone who is already "
+            "linked to another. Duplicates may have been missed, or two people merged as one. Have "
+            "rematch_duplicates.csv answered, and set `unique = true` only on a list that holds "
+            "nobody twice."
+        )
+        yield Finding("no_overcount", True, text)
+    if share := int((~outcomes.resolved).sum()) / outcomes.drawn:
+        text = (
+            f"{share:.1%} of {sample} is unresolved. The headline takes those records to be like "
+            "the resolved ones; the two bounds show the extremes."
+        )
+        yield Finding("linkage", share > _MANY_UNRESOLVED, text)
+
+
+def _duplicates(part: Part, name: str, change: float) -> Iterator[Finding]:
+    outcomes, sample = part.outcomes, f"the sample on duplicates in {name}"
+    if outcomes is None:
+        merged = 1 - (part.person.max() + 1) / len(part.person)
+        doubt = merged > _MANY_DUPLICATES or abs(change) > _MUCH_DISPUTED
+        text = (
+            f"The search for duplicates in {name} is unverified. Its doubtful pairs change the "
+            f"list's size by {change:+.2%}, and are in the interval. Those that it never found are "
+            "not, until rematch_duplicates.csv is answered."
+        )
+        yield Finding("no_overcount", bool(doubt), text)
+    elif part.disputes is None:
+        yield Finding("no_overcount", True, _shortfall(outcomes, sample, "they are"))
+    else:
+        text = f"The verdicts on duplicates change the size of {name} by {change:+.2%}."
+        yield Finding("no_overcount", False, text)
+        yield _progress("no_overcount", outcomes, sample)
+        yield from _disputes("no_overcount", part.disputes, sample)
+
+
+def _shortfall(outcomes: Outcomes, sample: str, subject: str) -> str:
+    share = outcomes.resolved.sum() / outcomes.drawn
+    if outcomes.shortfall == "lopsided":
+        return (
+            f"{share:.0%} of {sample} is resolved, but that part is lopsided: some kinds of "
+            f"record, such as the unlinked, were passed over. It corrects nothing, so {subject} "
+            "unverified. Answer the rest in the order given, and say no_match where there is none."
+        )
+    return (
+        f"Only {share:.0%} of {sample} is resolved, too little to correct anything, so {subject} "
+        "unverified."
+    )
+
+
+def _progress(assumption: Assumption, outcomes: Outcomes, sample: str) -> Finding:
+    answered, subject = len(outcomes.case) / outcomes.drawn, sample[0].upper() + sample[1:]
+    if answered == 1:
+        return Finding(assumption, False, f"{subject} is answered in full.")
+    text = (
+        f"{subject} is {int(answered * 100)}% answered. The answered records stand for the rest, "
+        "which is right only if they were taken in order."
+    )
+    return Finding(assumption, True, text)
+
+
+def _disputes(assumption: Assumption, disputes: Disputes, sample: str) -> Iterator[Finding]:
+    if count := disputes.unsettled:
+        verdicts = "1 verdict that disagrees" if count == 1 else f"{count} verdicts that disagree"
+        text = (
+            f"{disputes.of_correction:.0%} of the correction from {sample} rests on {verdicts} "
+            f"with the linkage and had no second look. That is {disputes.together:.2%} of the "
+            f"list, and the weightiest alone stands for {disputes.weightiest:.2%}. The interval "
+            "allows for slips, but the estimate takes every verdict as right. Have "
+            "rematch_disputed.csv answered, and give it as `reconciled`."
+        )
+        yield Finding(assumption, disputes.together > _MUCH_DISPUTED, text)
+    if disputes.settled or disputes.undisputed:
+        text = (
+            f"In {sample}, the second look changed {disputes.overturned} of {disputes.settled} "
+            f"disputed verdicts. It differed on {disputes.differing} of {disputes.undisputed} "
+            "undisputed ones, which stand. One look overlooks at most about "
+            f"{disputes.most_overlooked:.1%} of matches, and the interval allows for that."
+        )
+        yield Finding(assumption, False, text)
+
+
+def _contested(part: Part, outcomes: Outcomes, people: PeopleIndex) -> float:
+    """The share of the list that is unlinked, and whose match another of its people has."""
+    named = named_people(people, outcomes, "entity")
+    taken = ((named != NOBODY) & (people.pattern[named] >> part.position & 1 == 1)).any(axis=1)
+    band = outcomes.band[outcomes.case]
+    expansion = np.bincount(outcomes.band)[band] / np.bincount(band)[band]
+    return float((taken & ~part.cases.linked[outcomes.case]) @ expansion / len(outcomes.band))

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from undercount.compiled import compiled
-from undercount.coverage.extrapolation.extrapolate import Subjects
 from undercount.estimators.table import Floats, Ints
 
 _SETTLED = 1e-5
@@ -13,7 +12,9 @@ _WARM_UP = 20
 
 def draw_linkages(
     pairs: pl.DataFrame,
-    subjects: Subjects,
+    group: Ints,
+    groups: int,
+    weight: Floats,
     replicates: int,
     rng: np.random.Generator,
 ) -> Floats:
@@ -29,13 +30,13 @@ def draw_linkages(
         open_pairs = open_pairs.join(sure, on=side, how="anti")
     open_pairs = open_pairs.sort("person", "entity")
     person, entity = (open_pairs[side].to_numpy().astype(np.int64) for side in ("person", "entity"))
-    counts = np.zeros((replicates, subjects.groups))
+    counts = np.zeros((replicates, groups))
     _sweep(
         np.append(np.flatnonzero(np.diff(person, prepend=-1)), len(person)),
         np.unique(entity, return_inverse=True)[1],
         np.exp2(np.minimum(open_pairs["weight"].to_numpy().astype(np.float64), 500)),
-        subjects.group[person],
-        subjects.weight[person],
+        group[person],
+        weight[person],
         counts,
         rng,
     )

@@ -1,91 +1,140 @@
-"""The verdicts on one step's sample, as each person's pattern over the earlier lists."""
+"""The verdicts on one list's sample, as arrays, and whether they are enough to correct it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import polars as pl
+from scipy import special
 
-from undercount.estimators.table import Ints
-from undercount.rematch.people import PeopleIndex
-from undercount.rematch.result import Rematch
-
-UNCHECKED = -1
+from undercount.estimators.table import Bools, Ints
+from undercount.rematch.people import NOBODY
+from undercount.rematch.sample import Bins, allocate
 
 # With fewer resolved people than this, or than half of a small sample, one error would swamp all.
 _LEAST_RESOLVED = 30
-_UNBINNED = 255
+# A part of the sample is left behind if it has under this share of the answers that working in
+# order would have given it, and so few would come by chance with less than this probability.
+_BEHIND, _BY_CHANCE = 2 / 3, 0.001
+# Of the answers on the links, and of those on the others, at least this share must be resolved.
+_LEAST_SHARE_RESOLVED = 0.25
+# The band of people whom the design does not hold, as when duplicates were merged otherwise.
+_NO_BAND = 255
+
+_CODES = {"no_match": 0, "match": 1, "unresolved": 2}
+_UNANSWERED = -1
+
+Shortfall = Literal["none answered", "too few", "lopsided"]
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """By person. A pattern is UNCHECKED where the verdicts do not give it."""
+    """A *case* is a person of the list, or a record in the sample on duplicates.
 
-    bin: Ints
-    resolved: Ints
-    at_most: Ints  # taking every unresolved question as a match
-    at_least: Ints  # and as no match
-    claimed: Ints  # the pattern, over all the lists, of the entity that a verdict names; or 0
+    `band` is by case, and the other arrays by answered case. Patterns are over the lists asked
+    about, and as the second look settled them, but for `first` and `second`.
+    """
+
+    band: Ints
     drawn: int
-    contested: float  # the share of the list that is unlinked, and whose match another person has
+    case: Ints
+    at_least: Ints  # the pattern, taking every unresolved question as no match
+    at_most: Ints  # and as a match
+    named: Ints  # [case, list asked about]: the place of the record that is named, or NOBODY
+    first: Ints  # by the first look alone
+    second: Ints  # by the second look, and by the first where there was none
+    looked_again: Bools
+    disputed: Bools
+    unsettled: Bools  # disputed, with no second look yet
+    shortfall: Shortfall | None  # why these verdicts cannot correct the list
 
     @property
-    def checked(self) -> int:
-        return int((self.resolved != UNCHECKED).sum())
-
-    @property
-    def unresolved(self) -> int:
-        return int((self.at_most != UNCHECKED).sum()) - self.checked
-
-    @property
-    def usable(self) -> bool:
-        return self.checked >= max(min(_LEAST_RESOLVED, self.drawn / 2), 1)
+    def resolved(self) -> Bools:
+        return np.asarray(self.at_least == self.at_most)
 
 
 def read_outcomes(
-    rematch: Rematch, names: Sequence[str], people: PeopleIndex, step: int
+    design: pl.DataFrame,
+    settled: pl.DataFrame,
+    cases: pl.DataFrame,
+    asked: Sequence[tuple[str, pl.Series]],
+    bins: Bins,
 ) -> Outcomes:
-    """The design is joined by record id, so it holds even if drawn from another linkage."""
-    size = len(people.entity[step])
-    own = pl.col("list") == names[step]
-    design = rematch.design.filter(own).join(people.records[step], on="record_id")
-    design = design.sort(~pl.col("drawn"), "record_id").unique("person", keep="first")
-    bins = np.full(size, _UNBINNED)
-    bins[design["person"].to_numpy()] = design["bin"].to_numpy()
+    """One list's DESIGN and settled verdicts. `cases` gives the `case` of each `record_id`.
 
-    verdict = pl.col("verdict")
-    bit = pl.col("other_list").replace_strict({name: 1 << i for i, name in enumerate(names)})
-    answers = (
-        rematch.verdicts.filter(own, verdict.is_not_null())
-        .join(design.filter("drawn"), on="record_id")
-        .with_columns(bit=bit.cast(pl.Int64))
-        .group_by("person")
-        .agg(
-            answered=pl.len(),
-            least=pl.col("bit").filter(verdict == "match").sum(),
-            most=pl.col("bit").filter(verdict != "no_match").sum(),
-        )
-        .filter(pl.col("answered") == step)
+    `asked` has the name and the record ids of each list asked about. The design is joined by record
+    id, so it holds even if it was drawn from another linkage.
+    """
+    design = design.join(cases, on="record_id", maintain_order="left")
+    band = np.full(len(bins.bin), _NO_BAND)
+    band[design["case"].to_numpy()] = design["bin"].to_numpy()
+    drawn = design.filter("drawn").unique("case", keep="first", maintain_order=True).sort("case")
+    case = drawn["case"].to_numpy().astype(np.int64)
+    band[case] = drawn["bin"].to_numpy()
+
+    places = {record: place for place, record in enumerate(drawn["record_id"])}
+    columns = {name: column for column, (name, _) in enumerate(asked)}
+    wanted = settled["match_id"].drop_nulls().implode()
+    records = [
+        dict(ids.to_frame("id").with_row_index().filter(pl.col("id").is_in(wanted))[:, ::-1].rows())
+        for _, ids in asked
+    ]
+    verdict, first, second, named = (
+        np.full((len(case), len(asked)), _UNANSWERED) for _ in range(4)
     )
-    at_least, at_most = np.full((2, size), UNCHECKED)
-    person = answers["person"].to_numpy()
-    at_least[person], at_most[person] = answers["least"].to_numpy(), answers["most"].to_numpy()
-    resolved = np.where(at_least == at_most, at_least, UNCHECKED)
-    drawn = design.filter("drawn")
-    claims = _claims(rematch.verdicts.filter(own), names[:step], people).join(drawn, on="record_id")
-    claims = claims.sort("person", "claimed").unique("person", keep="first", maintain_order=True)
-    claimant, claimed = claims["person"].to_numpy(), np.zeros(size, dtype=np.int64)
-    claimed[claimant] = people.pattern[claims["claimed"].to_numpy()]
-    unlinked = people.pattern_before(step)[claims["entity"].to_numpy()] == 0
-    contested = (claimed[claimant] >> step & unlinked) @ (1 / claims["inclusion"].to_numpy())
-    return Outcomes(bins, resolved, at_most, at_least, claimed, drawn.height, contested / size)
+    disputed = np.zeros(verdict.shape, dtype=np.bool_)
+    read = ("record_id", "other_list", "match_id", "disputed", "verdict", "first", "second")
+    for record, other, match, is_disputed, *looks in settled.select(read).iter_rows():
+        if record in places:
+            at = places[record], columns[other]
+            verdict[at], first[at], second[at] = (_CODES.get(one, _UNANSWERED) for one in looks)
+            named[at], disputed[at] = records[at[1]].get(match, NOBODY), is_disputed
 
-
-def _claims(verdicts: pl.DataFrame, earlier: Sequence[str], people: PeopleIndex) -> pl.DataFrame:
-    """The entity that each verdict of a match names."""
-    return pl.concat(
-        verdicts.filter(other_list=name, verdict="match").join(
-            people.records[position].select(match_id="record_id", claimed="entity"), on="match_id"
-        )
-        for position, name in enumerate(earlier)
+    answered, bits = (verdict != _UNANSWERED).all(axis=1), 1 << np.arange(len(asked))
+    at_least, at_most = (verdict == 1) @ bits, (verdict > 0) @ bits
+    resolved = answered & (at_least == at_most)
+    again = second != _UNANSWERED
+    unsettled = np.asarray((disputed & ~again).any(axis=1))
+    linked = drawn["score"].to_numpy() >= 0.5
+    return Outcomes(
+        band=band,
+        drawn=len(case),
+        case=case[answered],
+        at_least=at_least[answered],
+        at_most=at_most[answered],
+        named=named[answered],
+        first=((first == 1) @ bits)[answered],
+        second=((np.where(again, second, first) == 1) @ bits)[answered],
+        looked_again=(again.any(axis=1) & ~unsettled)[answered],
+        disputed=np.asarray(disputed.any(axis=1))[answered],
+        unsettled=unsettled[answered],
+        shortfall=_shortfall(band[case], linked, answered, resolved, at_least > 0, bins),
     )
+
+
+def _shortfall(
+    band: Ints, linked: Bools, answered: Bools, resolved: Bools, yes: Bools, bins: Bins
+) -> Shortfall | None:
+    """By drawn case. Work done in order is a random part of the sample, or a smaller sample."""
+    if not answered.any():
+        return "none answered"
+    if resolved.sum() < max(min(_LEAST_RESOLVED, len(band) / 2), 1):
+        return "too few"
+    sides = np.array([linked, ~linked])
+    if (
+        (sides & resolved).sum(axis=1) < _LEAST_SHARE_RESOLVED * (sides & answered).sum(axis=1)
+    ).any():
+        return "lopsided"
+    if answered.all():
+        return None
+
+    drawn = np.bincount(band)
+    smaller = np.zeros(max(len(drawn), len(bins.sizes)))
+    smaller[: len(bins.sizes)] = allocate(bins, int(answered.sum()))
+    due = np.minimum(answered.mean(), smaller[band] / drawn[band])
+    parts = np.vstack([sides, band == np.unique(band)[:, None]])
+    found, expected = (parts & answered).sum(axis=1), parts @ due
+    behind = (found < _BEHIND * expected) & (special.pdtr(found, expected) < _BY_CHANCE)
+    only_matches = yes[answered].all() and (~linked & ~answered).any()
+    return "lopsided" if behind.any() or only_matches else None

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from undercount.coverage.correction.steps import MatchCounts
 from undercount.estimators.table import Floats
 
 MISSED_LINK_RATES = (0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1)
@@ -15,14 +14,11 @@ ASSUMED_RATES = [("missed_link_rate", rate) for rate in MISSED_LINK_RATES] + [
 ]
 
 
-def under_assumed_rates(matches: MatchCounts) -> Floats:
-    """A step's counts [assumption, group, column], if its decided links had ASSUMED_RATES.
+def matches_under_assumed_rates(people: Floats, links: Floats) -> Floats:
+    """A step's matches [assumption, group], if its decided links had ASSUMED_RATES.
 
     Links are (1 − missed)·matches + false·(people − matches), which is solved for the matches.
     """
     missed = np.array([*MISSED_LINK_RATES, *[0] * len(FALSE_LINK_RATES)])[:, None]
     false = np.array([*[0] * len(MISSED_LINK_RATES), *FALSE_LINK_RATES])[:, None]
-    people = matches.people()
-    links = people - matches.naive[:, 0]
-    true = np.clip((links - false * people) / (1 - missed - false), 0, people)
-    return np.asarray(matches.naive + (true - links)[..., None] * matches.match)
+    return np.asarray(np.clip((links - false * people) / (1 - missed - false), 0, people))

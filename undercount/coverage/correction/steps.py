@@ -1,188 +1,266 @@
-"""One linkage step's matches, under each reading of the evidence."""
+"""One linkage step's running counts: by the model, and as its verdicts correct them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from undercount.coverage.correction.linkages import draw_linkages
-from undercount.coverage.correction.moves import Columns
-from undercount.coverage.correction.outcomes import UNCHECKED, Outcomes, read_outcomes
-from undercount.coverage.extrapolation.extrapolate import Subjects, extrapolate
-from undercount.coverage.survey.designs import Layout
-from undercount.coverage.tables import AS_MATCH, AS_NO_MATCH, EXPECTED, LINKAGE, REMATCH
-from undercount.coverage.totals import row_totals
+from undercount.coverage.correction.moves import Changes, carried, changes_by_verdict, predicted
+from undercount.coverage.correction.outcomes import Outcomes
+from undercount.coverage.correction.parts import Part, count_disputes, make_checks
+from undercount.coverage.correction.patterns import Entries, keys_of, up_to
+from undercount.coverage.extrapolation.cases import CaseFrame, CaseRows, CheckedCases
+from undercount.coverage.extrapolation.difference import Difference
+from undercount.coverage.tables import AS_MATCH, AS_NO_MATCH, EXPECTED, LINKAGE
+from undercount.coverage.totals import totals
 from undercount.estimators.table import Bools, Floats, Ints
-from undercount.linkage.result import Linkage, Step
-from undercount.rematch.people import PeopleIndex
-from undercount.rematch.result import Rematch
-from undercount.rematch.sample import Bins, bin_people
+from undercount.linkage.decide.doubt import doubt_by_person
+from undercount.linkage.result import Step
+from undercount.rematch.people import NOBODY, PeopleIndex
+from undercount.rematch.sample import DOUBTED_LINK, DOUBTED_NON_LINK, Bins, bin_people
 
 _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
-class MatchCounts:
-    """Weighted people [group, column], with the columns of `Columns`."""
-
-    columns: Columns
-    match: Floats  # what one more match adds
-    best: Floats
-    naive: Floats
-    alternatives: dict[str, Floats]
-    departures: dict[str, Floats]  # from `best` [replicate, group, column], by source
-
-    def people(self) -> Floats:
-        return np.asarray(self.naive[:, self.columns.of(self.columns.step)].sum(axis=1))
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """All that is known of one incoming list's people."""
+class StepModel:
+    """What the linkage alone says of one list's people. No verdict changes it."""
 
     position: int
     step: Step
     people: PeopleIndex
-    bins: Bins
-    outcomes: Outcomes | None
-
-    @property
-    def verified(self) -> bool:
-        return self.outcomes is not None and self.outcomes.usable
+    later: tuple[int, ...]  # the lists to which its errors are carried
+    stratum: Ints  # by person, like the next
+    weight: Floats
+    strata: int
 
     @cached_property
-    def own(self) -> Ints:
-        """By person: the pattern of their entity, over all the lists."""
-        return self.people.pattern[self.people.entity[self.position]]
+    def bins(self) -> Bins:
+        return bin_people(self.step, len(self.stratum))
+
+    @cached_property
+    def doubt(self) -> Floats:
+        """By person: how far one standard deviation of the model's own doubt moves their score."""
+        return doubt_by_person(self.step, len(self.stratum))
+
+    @property
+    def alone(self) -> int:
+        """The key of a person who matches nobody."""
+        return 1 << self.position
 
     @cached_property
     def decided(self) -> Ints:
-        return self.own & ((1 << self.position) - 1)
+        """By person: their pattern over the earlier lists."""
+        return self.people.pattern[self.people.entity[self.position]] & (self.alone - 1)
 
     @cached_property
-    def linked(self) -> Bools:
-        return self.decided > 0
-
-    def subjects(self, layout: Layout) -> Subjects:
-        """Only a survey's own weights count in the rates; the rematch samples any other evenly."""
-        placing, size = layout.placings[layout.positions.index(self.position)], len(self.own)
-        outcome, bins = np.full(size, UNCHECKED), self.bins.bin
-        if self.outcomes is not None and self.verified:
-            outcome, bins = self.outcomes.resolved, self.outcomes.bin
-        return Subjects(
-            expected=self._expected(layout),
-            checked=outcome != UNCHECKED,
-            observed=self.observed(layout, outcome),
-            bin=bins,
-            group=placing.group,
-            weight=placing.weight,
-            rate_weight=placing.weight if self.position == layout.survey else np.ones(size),
-            match=self._match(layout, placing.group),
-        )
-
-    def columns(self, layout: Layout) -> Columns:
-        return Columns(self.position, layout.positions[-1] + 1)
-
-    def observed(self, layout: Layout, outcome: Ints) -> sparse.csr_array:
-        """The rows of the people whose pattern is known; the others' are empty."""
-        person = np.flatnonzero(outcome != UNCHECKED)
-        other = np.zeros(len(person), dtype=np.int64)
-        if self.outcomes is not None:
-            other = self.outcomes.claimed[person]
-        return self._rows(layout, person, outcome[person], other, np.ones(len(person)))
-
-    def _expected(self, layout: Layout) -> sparse.csr_array:
+    def _pairs(self) -> tuple[Ints, Ints, Floats]:
         pairs = self.step.pairs.select("person", "entity", "probability")
-        pairs = pairs.filter(pairs["probability"] > _NEGLIGIBLE)
-        everyone = np.arange(len(self.own))
-        person = np.append(pairs["person"].to_numpy(), everyone)
-        other = np.append(self.people.pattern[pairs["entity"].to_numpy()], 0 * everyone)
-        share = np.append(pairs["probability"].to_numpy(), 1 - self.bins.score)
-        return self._rows(layout, person, other & ((1 << self.position) - 1), other, share)
+        person, entity, chance = pairs.filter(pairs["probability"] > _NEGLIGIBLE).get_columns()
+        return person.to_numpy().astype(int), entity.to_numpy().astype(int), chance.to_numpy()
 
-    def _rows(
-        self, layout: Layout, person: Ints, pattern: Ints, other: Ints, share: Floats
-    ) -> sparse.csr_array:
-        """Add up outcomes: each person's pattern, and the whole pattern of the entity matched."""
-        columns, own, linked = self.columns(layout), self.own[person], self.linked[person]
-        if self.position - 1 in layout.positions:
-            # The earlier steps' own errors say where a linked person's pattern is wrong.
-            pattern = np.where(linked & (pattern > 0), self.decided[person], pattern)
-        size = len(self.own)
-        joins, parts = ~linked & (pattern > 0), linked & (pattern == 0)
-        return (
-            columns.rows(size, person, pattern, share)
-            + columns.joining(size, person[joins], own[joins], other[joins], share[joins])
-            + columns.parting(size, person[parts], own[parts], share[parts])
+    @cached_property
+    def possible(self) -> Changes:
+        """The chance that each link is false, and that each unlinked person belongs elsewhere."""
+        (person, entity, chance), own = self._pairs, self.people.entity[self.position]
+        is_link = entity == own[person]
+        kept = np.where(is_link, 1 - chance > _NEGLIGIBLE, self.decided[person] == 0)
+        joins, share = np.where(is_link, NOBODY, entity), np.where(is_link, 1 - chance, chance)
+        return Changes(person[kept], joins[kept], share[kept])
+
+    @cached_property
+    def expected(self) -> Entries:
+        (person, entity, chance), everyone = self._pairs, np.arange(len(self.decided))
+        moved = carried(self.people, self.position, self.possible, self.later)
+        return Entries.joined(
+            [
+                Entries(
+                    person, up_to(self.people.pattern[entity], self.position) | self.alone, chance
+                ),
+                Entries(everyone, np.full(len(everyone), self.alone), 1 - self.bins.score),
+                replace(moved, case=self.possible.person[moved.case]),
+            ]
         )
 
-    def _match(self, layout: Layout, group: Ints) -> Floats:
-        """By group, what one more match does to the counts: the mean effect of a link."""
-        columns, size, person = self.columns(layout), len(group), np.flatnonzero(self.linked)
-        ones = np.ones(len(person))
-        effects = columns.rows(size, person, self.decided[person], ones)
-        effects -= columns.parting(size, person, self.own[person], ones)
-        sums = row_totals(effects, group, layout.groups, np.ones(size)).toarray()
-        sums += _NEGLIGIBLE * sums.sum(axis=0)
-        sums[:, 1] += _NEGLIGIBLE**2
-        match: Floats = sums / sums[:, columns.of(self.position)].sum(axis=1, keepdims=True)
-        match[:, 0] = -1
-        return match
+    @cached_property
+    def naive(self) -> Entries:
+        return self.counted(np.arange(len(self.decided)), self.decided)
+
+    def counted(self, case: Ints, pattern: Ints) -> Entries:
+        return Entries(case, pattern | self.alone, np.ones(len(case)))
+
+    @cached_property
+    def match(self) -> Entries:
+        """By stratum, what one more match does to the counts: the mean effect of a link.
+
+        A stratum with no links takes that of the others, or else a match in the first list alone.
+        """
+        linked = np.flatnonzero(self.decided)
+        pattern = self.people.pattern[self.people.entity[self.position][linked]]
+        kind = np.searchsorted(np.unique(pattern), pattern) * self.strata + self.stratum[linked]
+        _, first, count = np.unique(kind, return_index=True, return_counts=True)
+        person, stratum = linked[first], self.stratum[linked[first]]
+        links = np.bincount(stratum, count, self.strata)
+        share, lacking = count / links[stratum], np.flatnonzero(links == 0)
+        if len(linked):
+            person = np.append(person, np.tile(person, len(lacking)))
+            share = np.append(share, np.tile(count / len(linked), len(lacking)))
+            stratum, lacking = np.append(stratum, lacking.repeat(len(first))), lacking[:0]
+        undone = Changes(person, np.full(len(person), NOBODY), share)
+        moved = carried(self.people, self.position, undone, self.later)
+        return Entries.joined(
+            [
+                Entries(stratum, self.decided[person] | self.alone, share),
+                Entries(stratum[moved.case], moved.key, -moved.value),
+                self.counted(lacking, np.ones_like(lacking)),
+                -self.counted(np.arange(self.strata), np.zeros(self.strata, dtype=np.int64)),
+            ]
+        )
+
+    def cases(self, keys: Ints, band: Ints) -> CaseFrame:
+        size = len(self.decided)
+        doubted = (band == DOUBTED_LINK) | (band == DOUBTED_NON_LINK)
+        score = np.where(doubted & np.isin(self.bins.bin, band[doubted]), 0.5, self.bins.score)
+        return CaseFrame(
+            expected=self.expected.rows(size, keys),
+            score=score,
+            linked=self.decided > 0,
+            blind=score < 0.5,
+            stake=np.ones(size),
+            band=band,
+            stratum=self.stratum,
+            weight=self.weight,
+            match=self.match.rows(self.strata, keys).toarray(),
+        )
 
 
-def gather(
-    linkage: Linkage, people: PeopleIndex, rematch: Rematch | None, position: int
-) -> Evidence:
-    step = linkage.steps[position - 1]
-    outcomes = None if rematch is None else read_outcomes(rematch, linkage.lists, people, position)
-    return Evidence(
-        position, step, people, bin_people(step, len(people.entity[position])), outcomes
+@dataclass(frozen=True)
+class Carried:
+    """All the changes whose moves a step has added to the later lists' counts."""
+
+    position: int
+    changes: Changes
+    verified: bool
+
+
+def correct_step(
+    model: StepModel,
+    outcomes: Outcomes | None,
+    earlier: Sequence[Carried],
+    replicates: int,
+    seed: list[int],
+) -> tuple[Part, Carried]:
+    if outcomes is None or outcomes.shortfall:
+        part = _unverified(model, outcomes, replicates, seed)
+        return part, Carried(model.position, model.possible, verified=False)
+
+    size, resolved = len(model.decided), outcomes.resolved
+    found, implied = _consequences(model, outcomes, earlier)
+    each = np.arange(len(outcomes.case))
+    extremes = {AS_MATCH: outcomes.at_most, AS_NO_MATCH: outcomes.at_least}
+    observed = (model.counted(each, pattern) for pattern in extremes.values())
+    keys = keys_of(model.expected, model.naive, model.match, implied, *observed)
+    cases, naive = model.cases(keys, outcomes.band), model.naive.rows(size, keys)
+    expected = cases.expected[outcomes.case]
+    unexplained = implied.rows(len(each), keys) - expected
+    if_right = naive[outcomes.case] - expected
+
+    def checks_of(pattern: Ints, kept: Bools) -> CheckedCases:
+        residual = (model.counted(each, pattern).rows(len(each), keys) + unexplained)[kept]
+        decided = model.decided[outcomes.case[kept]]
+        return make_checks(cases, outcomes, kept, pattern[kept], decided, residual, if_right[kept])
+
+    checks = checks_of(outcomes.at_least, resolved)
+    fitted = Difference(cases, checks, replicates, seed)
+    alternatives = {EXPECTED: CaseRows.of(cases.expected)}
+    if not resolved.all():
+        for name, pattern in extremes.items():
+            everyone = checks_of(pattern, np.ones_like(resolved))
+            alternatives[name] = Difference(cases, everyone, 0, seed).rows
+    part = Part(
+        position=model.position,
+        keys=keys,
+        person=np.arange(size),
+        cases=cases,
+        naive=CaseRows.of(naive),
+        best=fitted.rows,
+        alternatives=alternatives,
+        departures=fitted.departures,
+        outcomes=outcomes,
+        disputes=count_disputes(outcomes, checks, fitted),
     )
+    weight = np.zeros(size)
+    weight[checks.case] = fitted.expansion
+    possible = model.possible
+    changes = Changes(
+        np.append(possible.person, found.person),
+        np.append(possible.joins, found.joins),
+        np.append(
+            possible.share * (1 - weight[possible.person]), found.share * weight[found.person]
+        ),
+    )
+    return part, Carried(model.position, changes, verified=True)
 
 
-def count_matches(
-    evidence: Evidence, layout: Layout, replicates: int, rng: np.random.Generator
-) -> MatchCounts:
-    subjects, columns = evidence.subjects(layout), evidence.columns(layout)
-    naive = subjects.by_group(evidence.observed(layout, evidence.decided))
-    expected = subjects.by_group(subjects.expected)
-    if evidence.outcomes is None or not evidence.verified:
-        drawn = draw_linkages(evidence.step.pairs, subjects, replicates, rng)
-        return MatchCounts(
-            columns,
-            subjects.match,
-            expected,
-            naive,
-            {},
-            {LINKAGE: drawn[..., None] * subjects.match},
+def named_people(people: PeopleIndex, outcomes: Outcomes, column: str) -> Ints:
+    """[case, earlier list]: the `person` or `entity` of the record that is named, or NOBODY."""
+    named = np.full_like(outcomes.named, NOBODY)
+    for position, place in enumerate(outcomes.named.T):
+        given = place != NOBODY
+        named[given, position] = people.records[position][column].to_numpy()[place[given]]
+    return named
+
+
+def _consequences(
+    model: StepModel, outcomes: Outcomes, earlier: Sequence[Carried]
+) -> tuple[Changes, Entries]:
+    """What the verdicts change; and, by answered case, its moves less those carried to it."""
+    people, position, person = model.people, model.position, outcomes.case
+    named, named_person = (named_people(people, outcomes, each) for each in ("entity", "person"))
+    found = changes_by_verdict(people, position, person, named)
+    received = (
+        predicted(
+            people,
+            e.position,
+            e.changes,
+            position,
+            person,
+            named,
+            named_person,
+            verified=e.verified,
         )
-    result = extrapolate(subjects, replicates, rng)
-    alternatives = {EXPECTED: expected}
-    if evidence.outcomes.unresolved:
-        bounds = {AS_MATCH: evidence.outcomes.at_most, AS_NO_MATCH: evidence.outcomes.at_least}
-        for name, outcome in bounds.items():
-            observed = evidence.observed(layout, outcome)
-            extreme = replace(subjects, checked=outcome != UNCHECKED, observed=observed)
-            alternatives[name] = extrapolate(extreme, 0, rng).counts
-    departures = {LINKAGE: result.chance, REMATCH: result.sampling}
-    return MatchCounts(columns, subjects.match, result.counts, naive, alternatives, departures)
+        for e in earlier
+    )
+    sent = carried(people, position, found, model.later)
+    return found, Entries.joined([sent, -Entries.joined(received)])
 
 
-def joins_of(matches: list[MatchCounts], counts: list[Floats]) -> list[Floats]:
-    """Each step's people by pattern: its own counts, and what the earlier steps move in them."""
-    return [
-        sum(
-            (
-                counts[i][..., earlier.columns.of(each.columns.step)]
-                for i, earlier in enumerate(matches[:place])
-            ),
-            start=counts[place][..., each.columns.of(each.columns.step)],
-        )
-        for place, each in enumerate(matches)
-    ]
+def _unverified(
+    model: StepModel, outcomes: Outcomes | None, replicates: int, seed: list[int]
+) -> Part:
+    size, keys = len(model.decided), keys_of(model.expected, model.naive, model.match)
+    cases = model.cases(keys, model.bins.bin)
 
+    def departures(
+        group: Ints, groups: int, weight: Floats, onto: Floats | None = None
+    ) -> dict[str, Floats]:
+        rng = np.random.default_rng(seed)
+        drawn = draw_linkages(model.step.pairs, group, groups, weight, replicates, rng)
+        drawn += rng.standard_normal((replicates, 1)) * totals(group, groups, weight * model.doubt)
+        match = cases.match_by(group, groups, weight)
+        return {LINKAGE: drawn[..., None] * (match if onto is None else match @ onto)}
 
-def best_joins(evidence: list[Evidence], layout: Layout, rng: np.random.Generator) -> list[Floats]:
-    matches = [count_matches(each, layout, 1, rng) for each in evidence]
-    return joins_of(matches, [each.best for each in matches])
+    return Part(
+        position=model.position,
+        keys=keys,
+        person=np.arange(size),
+        cases=cases,
+        naive=CaseRows.of(model.naive.rows(size, keys)),
+        best=CaseRows.of(cases.expected),
+        alternatives={},
+        departures=departures,
+        outcomes=outcomes,
+        disputes=None,
+    )

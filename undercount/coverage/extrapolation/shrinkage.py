@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from undercount.estimators.table import Floats
+from undercount.estimators.table import Bools, Floats
 
 _EFFECTS = np.linspace(-6, 6, 61)
 _SPREADS = np.geomspace(0.15, 3, 8)
@@ -49,3 +49,28 @@ def shrink(checked: Floats, matches: Floats, overall: Floats) -> GroupRates:
         result = GroupRates(special.expit(odds), likelihood * (spread / evidence @ _PRIORS))
         level = level + target - special.logit((shares * result.means()).sum(axis=1))
     return result
+
+
+def stratum_rates(
+    checked: Floats, matches: Floats, unchecked: Floats, overall: Floats, *, linked: Bools
+) -> tuple[Floats, Floats]:
+    """Match rates [band, stratum], and each stratum's variance of matches among its unchecked.
+
+    Missed links and false links have different causes, so each side of ½ has its own effects.
+    Bands are weighted by the cases that a verdict stands for (a pseudo-likelihood). A stratum's
+    effect need not be the same in every band, and is then right where most of the guessing is.
+    """
+    strata = checked.shape[1]
+    rates, variances = overall[:, None].repeat(strata, axis=1), np.zeros(strata)
+    sizes = checked.sum(axis=1)
+    for side in (~linked, linked):
+        bands = side & (sizes > 0) & unchecked.any(axis=1)
+        if strata == 1 or not bands.any():
+            continue
+        weight = unchecked[bands].sum(axis=1) / sizes[bands]
+        information = (sizes * overall * (1 - overall))[bands]
+        weight = (weight * (weight @ information) / (weight**2 @ information))[:, None]
+        own = shrink(checked[bands] * weight, matches[bands] * weight, overall[bands])
+        rates[bands] = own.means()
+        variances += own.variance_of_matches(unchecked[bands])
+    return rates, variances
