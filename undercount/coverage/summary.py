@@ -13,7 +13,7 @@ from undercount.coverage.estimation.comparisons import LINKAGE_FREE, flagged
 from undercount.coverage.estimation.stratum import StratumEstimate, with_cautions
 from undercount.coverage.result import Coverage
 from undercount.coverage.strata.stratify import selects
-from undercount.coverage.tables import CAPTURE, LINKAGE, MODEL_CHOICE, REMATCH, Tabulation
+from undercount.coverage.tables import CAPTURE, LINKAGE, MODEL_CHOICE, REMATCH, SLIPS, Tabulation
 from undercount.coverage.variance.choice import Choice
 from undercount.coverage.variance.interval import Deviations, add_errors, components, with_interval
 from undercount.coverage.variance.replicates import uses_chapman
@@ -193,7 +193,7 @@ def _rematch_sizes(
 ) -> pl.DataFrame:
     """With verdicts, the forecast is scaled to the variance that the present sample showed."""
     forecast = tabulation.match_variances @ np.sum([each.slopes for each in estimates], axis=0) ** 2
-    total, linkage = sum(parts.values()), parts.get(LINKAGE, 0) + parts.get(REMATCH, 0)
+    total, linkage = sum(parts.values()), sum(parts.get(s, 0) for s in (LINKAGE, REMATCH, SLIPS))
     if headline.lower is None or headline.upper is None or not total or np.isnan(forecast).any():
         return pl.DataFrame(schema=schemas.REMATCH_SIZES)
     if tabulation.strata[0].verified and forecast[0] > 0:
@@ -204,7 +204,9 @@ def _rematch_sizes(
 
 
 def _balance(tabulation: Tabulation, rows: pl.DataFrame) -> pl.DataFrame:
-    sizes = {each.label: (each.enumerated, each.people) for each in tabulation.strata}
+    sizes = {
+        each.label: (each.enumerated, each.people - each.unmerged) for each in tabulation.strata
+    }
     sizes[TOTAL] = (sum(a for a, _ in sizes.values()), sum(b for _, b in sizes.values()))
     headlines = rows.filter("headline")
     enumerated, people = np.array([sizes[label] for label in headlines["stratum"]], float).T

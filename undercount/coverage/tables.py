@@ -16,6 +16,8 @@ CAPTURE = "capture"
 SAMPLE_DESIGN = "sample design"
 LINKAGE = "linkage"
 REMATCH = "rematch sampling"
+SLIPS = "clerical slips"
+DUPLICATES = "duplicates"
 ERRONEOUS = "erroneous enumerations"
 MODEL_CHOICE = "model choice"
 
@@ -51,7 +53,7 @@ class StratumTables:
     weak: bool  # whether the fields cannot tell people apart
     enumerated: int  # records of the first list
     people: int  # the same, once duplicates are merged
-    counted: float  # and once erroneous enumerations are taken out
+    counted: float  # and once `unmerged` and erroneous enumerations are taken out
     counts: Floats  # the headline's table
     naive: Floats  # from the decided links
     alternatives: dict[str, Floats]  # the table under other readings of the evidence, by name
@@ -64,13 +66,15 @@ class StratumTables:
     response: float  # the share of the first list's people that the second list holds
     design_effect: float  # what households missed whole multiply the capture variance by
     degrees_of_freedom: int | None  # of a sample design
+    unmerged: float = 0.0  # duplicates still among `people`, by the model or the verdicts
+    disputed: bool = False  # whether much of the correction awaits a second look
 
 
 @dataclass(frozen=True)
 class Tabulation:
     strata: tuple[StratumTables, ...]
     lists: pl.DataFrame  # LISTS
-    margins: pl.DataFrame  # MARGINS: each list's margin in the unweighted, corrected tables
+    margins: pl.DataFrame  # MARGINS: of the unweighted, corrected tables, duplicates as merged
     error_rates: pl.DataFrame  # ERROR_RATES
     areas: pl.DataFrame  # area, stratum, people: the first list by small area
     rematch_sizes: Ints  # the present size, then larger ones

@@ -86,8 +86,10 @@ def estimate_stratum(
 
 def with_cautions(fit: Estimate, tables: StratumTables) -> Estimate:
     """Say beside the figure itself when its linkage cannot be relied on."""
-    if fit.estimate is None or tables.verified:
+    if fit.estimate is None or (tables.verified and not tables.disputed):
         return fit
+    if tables.verified:
+        return replace(fit, note=f"{fit.note} Disputed verdicts await a second look.".strip())
     weak = " The fields are too weak to tell people apart, so it may be far off." * tables.weak
     return replace(fit, note=f"{fit.note} The linkage is unverified.{weak}".strip())
 

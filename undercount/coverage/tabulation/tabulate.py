@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.correction import findings as linkage_findings
+from undercount.coverage.correction.correct import correct
 from undercount.coverage.correction.error_rates import error_rates, rates_by_stratum
 from undercount.coverage.correction.planning import plan_sizes
-from undercount.coverage.correction.steps import best_joins, gather
-from undercount.coverage.sequence import assemble
 from undercount.coverage.strata import inventory
 from undercount.coverage.strata.stratify import stratify
 from undercount.coverage.survey.designs import Layout, lay_out, whole_lists
@@ -43,28 +42,33 @@ def tabulate(
     count, replicates = len(strata.labels), _replicates(layout)
     rng = np.random.default_rng([study.seed, 0])
 
-    evidence = [gather(linkage, people, rematch, step) for step in range(1, len(lists))]
-    used = [evidence[position - 1] for position in layout.positions[1:]]
-    verified = all(each.verified for each in used)
+    placings = dict(zip(layout.positions, layout.placings, strict=True))
+    correction = correct(
+        linkage,
+        people,
+        rematch,
+        stratum=strata.index,
+        strata=count,
+        positions=layout.positions,
+        weights={} if layout.survey is None else {layout.survey: placings[layout.survey].weight},
+        replicates=replicates,
+        seed=study.seed,
+    )
+    used, verified = [correction.models[at] for at in layout.positions[1:]], correction.verified
     erroneous = count_erroneous(lists[0], people, strata, layout, replicates, rng)
-    variants = make_variants(layout, used, erroneous, replicates, rng)
-    rates = [
-        error_rates(each, layout if each.position == layout.survey else whole, strata, rng)
-        for each in evidence
-    ]
+    variants = make_variants(layout, correction, erroneous, replicates, rng)
+    rates = [error_rates(part, lists[at].name, strata) for at, part in correction.steps.items()]
     own_rates = [rates_by_stratum(rates[each.position - 1], strata) for each in used if verified]
     effects, total_effect = design_effects(lists, people, strata)
     agreements = count_agreements(study, lists, linkage, people, layout) if cross_check else {}
 
     listed = totals(whole.placings[0].group, count)
     enumerated = totals(strata.index[people.records[0]["entity"].to_numpy()], count)
-    counted = listed * (1 - erroneous.shares)
+    corrected = totals(whole.placings[0].group, count, correction.size(0).value)
+    counted = corrected * (1 - erroneous.shares)
     counted_draws = np.tile(counted, (replicates, 1))
     if erroneous.draws is not None:
-        counted_draws = listed * (1 - erroneous.draws)
-    unweighted = variants.joins
-    if layout.design != "whole":
-        unweighted = best_joins(evidence, whole, rng)
+        counted_draws = corrected * (1 - erroneous.draws)
     freedom = layout.degrees_of_freedom(count)
     sizes, variances = plan_sizes(study.rematch.size, [each.bins for each in used])
     return Tabulation(
@@ -91,11 +95,13 @@ def tabulate(
                 response=float(variants.response[h]),
                 design_effect=float(effects[h]),
                 degrees_of_freedom=freedom[h],
+                unmerged=float(listed[h] - corrected[h]),
+                disputed=linkage_findings.has_weighty_disputes(correction),
             )
             for h, label in enumerate(strata.labels)
         ),
         lists=inventory.list_sizes(lists, people),
-        margins=inventory.margins(linkage.lists, strata, assemble(listed, unweighted)),
+        margins=correction.margins(strata.labels),
         error_rates=pl.concat(rates),
         areas=inventory.areas(lists[0], people, strata),
         rematch_sizes=sizes,
@@ -103,7 +109,7 @@ def tabulate(
         design_effect=total_effect,
         degrees_of_freedom=layout.degrees_of_freedom(1)[0],
         findings=(
-            *linkage_findings.describe(evidence),
+            *linkage_findings.describe(correction),
             *strata.findings,
             *layout.findings,
             *erroneous.findings,

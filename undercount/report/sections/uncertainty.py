@@ -14,6 +14,8 @@ _SOURCES = {
     "sample design": "the survey covers only a sample",
     "linkage": "doubt over which records are one person",
     "rematch sampling": "the rematch covers only a sample",
+    "clerical slips": "a reviewer may have overlooked a match, or accepted a false one",
+    "duplicates": "doubt over who is in one list twice",
     "model choice": "other models fit nearly as well",
     "erroneous enumerations": "only some records were checked",
 }
