@@ -1,4 +1,4 @@
-"""Has the Prefect server call the address in UNDERCOUNT_WEBHOOK with every study's alerts."""
+"""Has the Prefect server watch every study's runs, and alert the address in UNDERCOUNT_WEBHOOK."""
 
 import os
 import sys
@@ -10,4 +10,4 @@ try:
     set_up_alerts(os.environ.get("UNDERCOUNT_WEBHOOK", ""))
 except InputError as error:
     sys.exit(f"Error: {error}")
-print("The automation undercount-alerts is set up.")
+print("The automations whose names start with undercount-alerts are set up.")

@@ -25,8 +25,8 @@ deployments:
     schedules:
       - cron: "{{ $UNDERCOUNT_CRON }}"
         timezone: UTC
-    # Runs that fall due during a long one wait their turn, and hold no worker meanwhile.
-    concurrency_limit: 1
+    # The results folder's lock keeps runs apart. A slot of Prefect's would stay taken after a reboot.
+    concurrency_limit: null
 
   - name: production
     entrypoint: undercount.flows.coverage:stratum_rerun

@@ -33,10 +33,19 @@ _FIGURE = re.compile(r"[-+−±]?\d+(?:\.\d+)?%?")
 
 def shared_codes(values: pl.Series) -> list[str]:
     """The values that may be quoted, the commonest first: none, unless the column is a coding."""
-    tally = values.cast(pl.String).drop_nulls().alias("value").value_counts()
+    return _codes_in(_tally(values))
+
+
+def _tally(values: pl.Series) -> pl.DataFrame:
+    return values.cast(pl.String).drop_nulls().alias("value").value_counts()
+
+
+def _codes_in(tally: pl.DataFrame) -> list[str]:
     safe = (tally["count"] >= SHARED_BY) | tally["value"].str.contains(_NAMES_NOBODY)
     if tally.height <= FEW_VALUES:
-        coding = tally["count"].filter(~safe).sum() <= _STRAY_RECORDS * tally["count"].sum()
+        coding = int(tally["count"].filter(~safe).sum()) <= _STRAY_RECORDS * int(
+            tally["count"].sum()
+        )
     else:
         coding = (~safe).sum() <= _STRAY_VALUES * tally.height
     if not coding:
@@ -49,9 +58,14 @@ def quote_codes(column: pl.Series, wanted: Iterable[object] | None = None) -> st
 
     `wanted` are the values to speak of, by default all. Those that could be personal are counted.
     """
-    codes = shared_codes(column)
+    return quote_tally(_tally(column), wanted)
+
+
+def quote_tally(tally: pl.DataFrame, wanted: Iterable[object] | None = None) -> str:
+    """The same, from each `value` and its `count` of records."""
+    codes = _codes_in(tally)
     if wanted is None:
-        shown, count = codes, column.drop_nulls().n_unique()
+        shown, count = codes, tally.height
     else:
         asked, safe = list(dict.fromkeys(map(str, wanted))), set(codes)
         shown, count = [value for value in asked if value in safe], len(asked)
@@ -93,11 +107,13 @@ class Screen:
 
     `frames` gives the records, and is called only if the text has a word that needs looking up.
     `spared` is text that the user wrote, such as the study file. Bare numbers are taken for rows
-    and counts, unless they stand in quotation marks.
+    and counts, unless they stand in quotation marks. `labels` are the columns whose values are
+    published, so that any which many records share counts as a code.
     """
 
     frames: Callable[[], Iterable[pl.DataFrame]]
     spared: str = ""
+    labels: tuple[str, ...] = ()
 
     def __call__(self, text: str) -> str:
         known = _own_words() | _words(self.spared)
@@ -125,8 +141,13 @@ class Screen:
                 values = values.filter(values.str.contains_any(list(words)))
                 if found := _words(" ".join(values)) & words:
                     held |= found
-                    codes |= _words(" ".join(shared_codes(column)))
+                    codes |= _words(" ".join(self._codes(column)))
         return held - codes
+
+    def _codes(self, column: pl.Series) -> list[str]:
+        if column.name not in self.labels:
+            return shared_codes(column)
+        return _tally(column).filter(pl.col("count") >= SHARED_BY)["value"].to_list()
 
 
 @contextmanager

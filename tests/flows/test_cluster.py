@@ -1,12 +1,15 @@
 import os
 import shutil
 import signal
+from multiprocessing import forkserver
 
 import pytest
 
 from tests.command_line import undercount
+from tests.flows import victims
 from tests.needs import absent
 from tests.postgres import free_port
+from undercount.results.cache import entry_name
 
 FANNED_OUT = ("compare", "replicate", "estimate")
 
@@ -14,11 +17,17 @@ FANNED_OUT = ("compare", "replicate", "estimate")
 @pytest.fixture
 def cluster(prefect_api):
     try:
+        import dask
         from distributed import LocalCluster
     except ImportError:
         absent("the dask extra")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster:
+    victims.forking()
+    forkserver.ensure_running()  # with our imports, before Dask asks for its own
+    with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
+        LocalCluster(n_workers=2, processes=True, **options) as cluster,
+    ):
         yield cluster
 
 
@@ -28,7 +37,7 @@ def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(first_run, pro
     log = project.folder / "stored.txt"
 
     class DieOnce(WorkerPlugin):
-        """Notes which process stores what, and kills the first that would store an estimate."""
+        """Notes what the workers store, and kills the first that would store an estimate."""
 
         def setup(self, worker):
             from undercount.results.cache import Cache
@@ -44,7 +53,7 @@ def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(first_run, pro
                     else:
                         os.kill(os.getpid(), signal.SIGKILL)
                 with log.open("a") as file:
-                    file.write(f"{stage} {os.getpid()}\n")
+                    file.write(f"{stage} {key}\n")
                 return put(cache, stage, key, value)
 
             Cache.put = put_or_die
@@ -57,9 +66,10 @@ def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(first_run, pro
 
     done = undercount("run", project.study, "--dask", cluster.scheduler_address)
     assert done.returncode == 0, done.stderr
-    stages, processes = zip(*(line.split() for line in log.read_text().splitlines()), strict=True)
-    assert set(stages) == set(FANNED_OUT)
-    assert str(os.getpid()) not in processes
+    by_workers = {entry_name(*line.split()) for line in log.read_text().splitlines()}
+    cache = project.out / "confidential/cache"
+    assert by_workers == {entry.name for stage in FANNED_OUT for entry in cache.glob(f"{stage}-*")}
+    assert {name.partition("-")[0] for name in by_workers} == set(FANNED_OUT)
     assert log.with_name("killed").exists()
     assert project.estimates() == first_run.estimates()
     # Had any result differed by a bit, the stages after it would have missed the cache.

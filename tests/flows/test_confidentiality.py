@@ -1,18 +1,14 @@
-import shutil
 import subprocess
-import zipfile
 from pathlib import Path
 
-import httpx
-import polars as pl
 import pytest
 
 from tests.command_line import undercount
 from tests.flows.project import MARK
 from tests.postgres import free_port
-from tests.prefect_server import eventually
+from tests.prefect_server import drain, eventually, recording
+from tests.published import public_bytes
 from undercount.errors import InputError
-from undercount.tasks import estimate, ingest
 
 QUERY = 'query = "SELECT * FROM pes_of_the_flow"\nconnection_secret = "register"'
 
@@ -20,16 +16,6 @@ QUERY = 'query = "SELECT * FROM pes_of_the_flow"\nconnection_secret = "register"
 def database_text(url):
     dump = sorted(Path("/usr/lib/postgresql").glob("*/bin/pg_dump"))[-1]
     return subprocess.run([dump, "--data-only", url], capture_output=True, check=True).stdout
-
-
-def public_bytes(folder):
-    """Every file outside confidential/, with workbooks unpacked."""
-    for path in folder.rglob("*"):
-        if path.is_file() and "confidential" not in path.relative_to(folder).parts:
-            yield path.read_bytes()
-            if path.suffix == ".xlsx":
-                with zipfile.ZipFile(path) as book:
-                    yield from map(book.read, book.namelist())
 
 
 def from_database(project, url):
@@ -52,46 +38,56 @@ def pes_table(project, postgres):
             copy.write((project.folder / "pes.csv").read_bytes())
 
 
-def test_a_marked_surname_and_a_password_are_nowhere_outside_confidential(
-    project, pes_table, postgres, prefect_api, prefect_database, monkeypatch, caplog
+def test_whatever_fails_no_marked_name_and_no_password_leaves_confidential(
+    first_run, project, pes_table, postgres, prefect_database, webhook, tmp_path, caplog
 ):
+    from tests.flows.mishaps import BUG, STOPPED, UNREADABLE
+    from undercount.flows.alerts import set_up_alerts
+
+    url, calls = webhook
+    set_up_alerts(url)
     from_database(project, postgres)
     project.answer(columns=["list", "record_id", "other_list", "verdict", "match_id"])
-    runs = [undercount("run", project.study)]
+    with recording(True):
+        runs = {"sound": undercount("run", project.study)}
     assert MARK.encode() in (project.out / "confidential/rematch_sample.csv").read_bytes()
 
-    def bug(study, lists, *rest):
-        lists[0].frame.filter(surname=MARK)["surname"].cast(pl.Int64)
+    before = first_run.published()
+    for number, (name, mishap) in enumerate({**UNREADABLE, **STOPPED, "bug": BUG}.items()):
+        victim = first_run.copy(tmp_path / str(number))
+        victim.edit('name = "small"', f'name = "mishap {number}"')
+        with pytest.MonkeyPatch.context() as patch, recording("failures"):
+            mishap(victim, patch)
+            runs[name] = undercount("run", victim.study)
+        assert victim.published() == before, name
+    exits = {"sound": 0, "bug": 1} | dict.fromkeys(UNREADABLE, 2) | dict.fromkeys(STOPPED, 3)
+    assert {name: run.returncode for name, run in runs.items()} == exits
+    for name in STOPPED:
+        assert f"The {name.partition(':')[0]} gate stopped the run" in runs[name].stderr
+    assert MARK in (victim.out / "confidential/last_error.txt").read_text()
+    assert "InvalidOperationError: this is a bug" in runs["bug"].stderr
 
-    def bad_input(*arguments):
-        raise InputError("A file is at fault.") from ValueError(MARK)
+    drain()
+    eventually(lambda: len({call["details"]["study"] for call in calls}) == len(runs) - 1, "alerts")
+    events = [call["event"] for call in calls]
+    assert events.count("undercount.gate.failed") == len(STOPPED)
+    assert events.count("undercount.run.failed") == len(UNREADABLE) + 1
 
-    for entry in project.out.glob("confidential/cache/tabulate-*"):
-        shutil.rmtree(entry)
-    for fault in (bad_input, bug):
-        monkeypatch.setattr(estimate.tabulating, "tabulate", fault)
-        runs.append(undercount("run", project.study))
-    assert MARK in (project.out / "confidential/last_error.txt").read_text()
-    assert "InvalidOperationError: this is a bug" in runs[-1].stderr
+    def stored():
+        """The bug came last, and is in its task's state, its run's state and their logs."""
+        dump = database_text(prefect_database)
+        return b"Task run encountered an exception BugError" in dump and dump
 
-    marked_id = pl.when(surname=MARK).then("surname").otherwise("record_id")
-    project.change_list("census", lambda frame: frame.with_columns(record_id=marked_id))
-    project.edit('name = "small"', 'name = "the last of the marked runs"')
-    runs.append(undercount("run", project.study))
-    assert [run.returncode for run in runs] == [0, 2, 1, 3]
-
-    def recorded():
-        wanted = {"filter": {"resource": {"id_prefix": ["undercount.study.the-last-of"]}}}
-        return httpx.post(f"{prefect_api}/events/filter", json=wanted).json()["events"]
-
-    eventually(recorded, "the last run's event")
-    database = database_text(prefect_database)
-    assert b"InvalidOperationError: this is a bug" in database
-    said = [caplog.text, *(run.stdout + run.stderr for run in runs)]
-    everything = [database, *map(str.encode, said), *public_bytes(project.out)]
+    said = {name: (run.stdout + run.stderr).encode() for name, run in runs.items()}
+    everything = said | {
+        "Prefect's database": eventually(stored, "the last task's state"),
+        "the webhook": repr(calls).encode(),
+        "the log": caplog.text.encode(),
+        "the published files": b" ".join(public_bytes(project.out)),
+    }
     password = postgres.partition("@")[0].rpartition(":")[2].encode()
     for secret in (MARK.lower().encode(), password):
-        assert not any(secret in content.lower() for content in everything)
+        assert [where for where, content in everything.items() if secret in content.lower()] == []
     private = [
         p for p in project.out.rglob("*") if "confidential" in p.relative_to(project.out).parts
     ]
@@ -103,6 +99,7 @@ def test_a_database_that_is_away_is_tried_again_but_a_wrong_password_is_not(
     project, postgres, monkeypatch
 ):
     from undercount.study.lists import database
+    from undercount.tasks import ingest
 
     tries, run_query = [], database.run_query
     monkeypatch.setattr(ingest.query.task, "retry_delay_seconds", 0)

@@ -1,6 +1,5 @@
 """Runs that are killed or run out of room, each in a process of its own."""
 
-import multiprocessing
 import shutil
 import signal
 
@@ -8,31 +7,14 @@ import pytest
 
 from tests.flows import victims
 
-# A task of each stage of the flow, in order.
-STAGES = [
-    "read",
-    "check_inputs",
-    "merge_duplicates",
-    "block",
-    "compare",
-    "link",
-    "draw_sample",
-    "tabulate",
-    "replicate",
-    "estimate",
-    "list_entities",
-    "write_report",
-]
+# A task that runs alone, one of a fan-out, and the last. Every task stores its result alike.
+STAGES = ["merge_duplicates", "compare", "write_report"]
 
 
 @pytest.fixture(scope="module")
 def in_new_process(prefect_api):
-    """Forks come from a process that has done the imports, which would take most of the time."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["undercount.flows.coverage"])
-
     def call(function, *arguments):
-        process = context.Process(target=function, args=arguments)
+        process = victims.forking().Process(target=function, args=arguments)
         process.start()
         process.join()
         return process.exitcode
@@ -47,7 +29,7 @@ def entries(project):
     }
 
 
-def test_a_kill_in_each_stage_leaves_the_result_and_the_next_run_resumes(
+def test_a_kill_in_any_kind_of_stage_leaves_the_result_and_the_next_run_resumes(
     first_run, project, in_new_process
 ):
     before = project.published()

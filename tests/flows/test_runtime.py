@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import polars as pl
 import psutil
@@ -24,6 +25,13 @@ def new_user(tmp_path_factory):
     return environment | {"PREFECT_HOME": str(tmp_path_factory.mktemp("user") / "prefect")}
 
 
+def save_profile(environment, url):
+    """As `prefect server start` does."""
+    path = Path(environment["PREFECT_HOME"], "profiles.toml")
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(f'active = "local"\n[profiles.local]\nPREFECT_API_URL = "{url}"\n')
+
+
 def demo_total(folder):
     return (
         pl.read_csv(folder / "estimates.csv").filter("headline", stratum="total").row(0, named=True)
@@ -36,8 +44,10 @@ def test_a_kill_takes_the_embedded_server_with_it_and_the_demo_then_runs(new_use
         (server,) = eventually(psutil.Process(killed.pid).children, "the embedded server")
         killed.send_signal(signal.SIGKILL)
 
+    save_profile(new_user, f"http://127.0.0.1:{free_port()}/api")  # of a server that has stopped
     done = subprocess.run(command, env=new_user, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert "in Prefect's profile is not running" in done.stderr
     eventually(lambda: not server.is_running() or server.status() == "zombie", "the server to stop")
     total = demo_total(tmp_path)
     assert total["estimator"] == "rematch_corrected"
@@ -85,3 +95,25 @@ def test_a_server_that_does_not_answer_is_named(project):
     assert f"The Prefect server at {host} did not answer" in done.stderr
     with temporary_settings({"api.url": None}):
         assert "prefect server start" in undercount("serve", project.study).stderr
+
+
+def test_an_address_in_prefects_profile_is_traced_to_it(project, monkeypatch):
+    from prefect.context import SettingsContext
+    from prefect.settings import Profile, get_current_settings
+
+    url = f"http://127.0.0.1:{free_port()}/api"
+    monkeypatch.delenv("PREFECT_API_URL")
+    profile = Profile(name="local", settings={"PREFECT_API_URL": url})
+    settings = get_current_settings().copy_with_update(profile.settings)
+    with SettingsContext(profile=profile, settings=settings):
+        said = undercount("serve", project.study).stderr
+    assert f"{settings.profiles_path}: `prefect config unset PREFECT_API_URL`" in said
+
+
+def test_a_web_proxy_is_not_asked_for_a_server_on_loopback(project, monkeypatch):
+    for name in ("HTTP_PROXY", "http_proxy"):
+        monkeypatch.setenv(name, f"http://127.0.0.1:{free_port()}")
+    for name in ("NO_PROXY", "no_proxy"):
+        monkeypatch.setenv(name, "intranet.example")
+    done = undercount("run", project.study)
+    assert done.returncode == 0, done.stderr

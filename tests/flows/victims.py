@@ -1,5 +1,6 @@
 """Runs that come to harm. Each is the whole life of a process."""
 
+import multiprocessing
 import os
 import resource
 import signal
@@ -7,6 +8,15 @@ import sys
 from unittest.mock import patch
 
 from tests.command_line import undercount
+from tests.prefect_server import recording
+
+
+def forking():
+    """Forks come from a process that has done the imports, which would take most of the time."""
+    context = multiprocessing.get_context("forkserver")
+    slow = ["undercount.flows.coverage", "undercount.expectations.validation", "prefect_dask"]
+    context.set_forkserver_preload([__name__, *slow])
+    return context
 
 
 def killed_in(victim, study):
@@ -26,12 +36,14 @@ def killed_in(victim, study):
     patch.object(cache.Cache, "put", put_or_die).start()
     if victim == "publish":
         patch.object(publish, "write_manifest", die).start()
-    sys.exit(undercount("run", study).returncode)
+    with recording(False):
+        sys.exit(undercount("run", study).returncode)
 
 
 def short_of_room(study, said):
     """The kernel refuses to write more than 4 kB to any file, as a full disk would."""
     resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
-    done = undercount("run", study)
+    with recording(False):
+        done = undercount("run", study)
     said.write_text(done.stderr[-4000:])
     sys.exit(done.returncode)

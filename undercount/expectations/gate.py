@@ -5,22 +5,9 @@ Expectations sees only its numbers, so it is quick at any size and can quote no 
 """
 
 import math
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
-
-import pandas as pd
-from great_expectations import ExpectationSuite, get_context
-from great_expectations.data_context.types.base import (
-    DataContextConfig,
-    InMemoryStoreBackendDefaults,
-    ProgressBarsConfig,
-)
-from great_expectations.expectations.core.expect_column_values_to_be_between import (
-    ExpectColumnValuesToBeBetween,
-)
-from great_expectations.expectations.metadata_types import FailureSeverity
 
 from undercount.checks import Check, Gate
 from undercount.errors import GateError
@@ -29,11 +16,6 @@ from undercount.readers.words import listing
 Measurements = Mapping[str, Any]
 
 BUG = "This is a fault in undercount, not in your data: please report it."
-
-_SEVERITY = {"stopped": FailureSeverity.CRITICAL, "warned": FailureSeverity.WARNING}
-
-# Great Expectations keeps its current context in a global.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -97,32 +79,16 @@ def _failures(
     """For each rule, the rows of the profile that break it."""
     if not rules:
         return []
-    frame = pd.DataFrame({rule.name: [_measured(rule, row) for row in profile] for rule in rules})
-    expectations = [
-        ExpectColumnValuesToBeBetween(
-            column=rule.name,
-            min_value=rule.least,
-            max_value=rule.most,
-            severity=_SEVERITY[rule.failure],
-        )
-        for rule in rules
-    ]
-    configuration = DataContextConfig(
-        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        progress_bars=ProgressBarsConfig(globally=False),
-        analytics_enabled=False,
+    # A run whose gates are all cached, and a cluster's workers, are spared the import.
+    from undercount.expectations.validation import Bounds, validate
+
+    return validate(
+        gate,
+        [
+            Bounds(r.name, [_measured(r, row) for row in profile], r.least, r.most, r.failure)
+            for r in rules
+        ],
     )
-    with _ONE_AT_A_TIME:
-        context = get_context(project_config=configuration, mode="ephemeral")
-        asset = context.data_sources.add_pandas("undercount").add_dataframe_asset(gate)
-        batch = asset.add_batch_definition_whole_dataframe(gate).get_batch({"dataframe": frame})
-        outcome = batch.validate(ExpectationSuite(gate, expectations), result_format="COMPLETE")
-    failed = {
-        result.expectation_config.kwargs["column"]: result.result["unexpected_index_list"]
-        for result in outcome.results
-        if result.expectation_config is not None
-    }
-    return [failed[rule.name] for rule in rules]
 
 
 def _measured(rule: Rule, row: Measurements) -> float:

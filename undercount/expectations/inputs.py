@@ -1,11 +1,13 @@
 """The gate after ingestion: are the lists fit to link?"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from undercount.checks import Check
 from undercount.expectations.gate import Rule, apply
 from undercount.expectations.profiles import MOST, column_profile, list_profile
 from undercount.records import Records
+from undercount.study.labels import screen_for
 from undercount.study.settings import Study
 
 _SHOW_CODINGS = (
@@ -16,6 +18,7 @@ _SHOW_CODINGS = (
 
 LIST_RULES = (
     Rule("ids are present and unique", "faulty_ids", "stopped", "{id_fault}", most=0),
+    Rule("no label is a personal value", "personal", "stopped", "{personal_fault}", most=0),
     Rule("the list was read without guessing", "guesses", "warned", "{notes}", most=0),
     Rule(
         "records have something to compare",
@@ -116,7 +119,9 @@ COLUMN_RULES = (
 
 def check_inputs(study: Study, lists: Sequence[Records]) -> list[Check]:
     """Check the lists, once they are reconciled."""
-    return [
+    checks = [
         *apply("inputs", LIST_RULES, list_profile(study, lists)),
         *apply("inputs", COLUMN_RULES, column_profile(study, lists)),
     ]
+    screen = screen_for(study, lambda: lists, gated=False)
+    return [replace(check, detail=screen(check.detail)) for check in checks]

@@ -46,6 +46,7 @@ RULES = (
         "{weakness}. Do not rely on the estimate until the rematch sample is reviewed.",
         most=0,
     ),
+    Rule("no field is faulty", "faults", "warned", "{fault_texts}", most=0),
     Rule(
         "blocking loses few matches",
         "blocking_loss",
@@ -93,5 +94,7 @@ def _fit(step: Step) -> Measurements:
         "iterations": len(fit.history),
         "weak": fit.weakness is not None,
         "weakness": weakness[:1].upper() + weakness[1:],
+        "faults": len(fit.faults),
+        "fault_texts": " ".join(fit.faults),
         "blocking_loss": fit.blocking_loss,
     }

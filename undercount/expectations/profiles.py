@@ -6,11 +6,12 @@ from typing import Any
 
 import polars as pl
 
+from undercount.quoting import quote_tally
 from undercount.readers.values.dates import is_real
 from undercount.readers.values.numbers import PLAIN_NUMBER
-from undercount.readers.words import listing, toml_key, words_of
+from undercount.readers.words import toml_key, words_of
 from undercount.records import AREA, CLUSTER, WEIGHT, FieldKind, Records
-from undercount.study.lists.codings import FEW_VALUES
+from undercount.study.labels import personal_labels
 from undercount.study.lists.columns import column_kinds
 from undercount.study.lists.ingest import id_fault
 from undercount.study.settings import Study
@@ -23,6 +24,7 @@ _ENOUGH = 30  # values, below which shares say little
 
 def list_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any]]:
     clusters = next((r.in_scope()[CLUSTER].unique() for r in lists if CLUSTER in r.frame), None)
+    personal = personal_labels(study, lists)
     rows = []
     for index, records in enumerate(lists):
         frame, earlier = records.in_scope(), lists[:index]
@@ -32,6 +34,8 @@ def list_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any]]
             "subject": records.name,
             "faulty_ids": fault is not None,
             "id_fault": fault,
+            "personal": records.name in personal,
+            "personal_fault": personal.get(records.name),
             "guesses": len(records.notes),
             "notes": " ".join(records.notes),
             "blank_records": frame.select(
@@ -126,10 +130,8 @@ def _agreement(
 
 
 def _coding(kind: FieldKind, tally: pl.DataFrame, other: pl.DataFrame) -> str:
-    """The codes in use, those that `other` lacks first. Rare values could be personal."""
-    least = 2 if tally.height <= FEW_VALUES else _ENOUGH
-    shared = pl.col("value").is_in(other["value"].implode())
-    common = tally.filter(pl.col("count") >= least).sort(shared, "value")["value"]
-    if kind != "category" or common.is_empty():
+    """The codes in use, those that `other` lacks first."""
+    if kind != "category":
         return "many different values"
-    return listing([f'"{value}"' for value in common])
+    shared = pl.col("value").is_in(other["value"].implode())
+    return quote_tally(tally, tally.sort(shared, "value")["value"])

@@ -1,9 +1,9 @@
 """One run of a flow: it holds the folder, calls the tasks, and keeps account of them."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
 
@@ -15,11 +15,16 @@ from undercount.cores import usable_cores
 from undercount.disclosure.control import control_checks
 from undercount.errors import GateError
 from undercount.expectations.gate import enforce
+from undercount.flows.alerts import failed_calls
+from undercount.flows.crashes import attended
 from undercount.flows.runtime import progress_log
+from undercount.quoting import screened
+from undercount.records import Records
 from undercount.results.cache import Stored
 from undercount.results.folder import ResultsFolder, default_folder
 from undercount.results.manifest import Timing
 from undercount.results.publish import recover, refuse_without_links
+from undercount.study.labels import screen_for
 from undercount.study.load import load_study
 from undercount.study.settings import Study
 from undercount.tasks import monitor
@@ -42,6 +47,11 @@ class Run:
     notes: list[str] = field(default_factory=list)
     timings: list[Timing] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
+    screen: Callable[[str], str] = str  # through which every message passes, once there are lists
+
+    def protect(self, lists: Stored[tuple[Records, ...]]) -> None:
+        """Keep these lists' values out of all that the run and its tasks say from now on."""
+        self.screen = screen_for(self.study, lists.load, gated=True)
 
     def do(self, stage: Stage[*Args, R], subject: str, *arguments: *Args) -> Stored[R]:
         """Run one task here."""
@@ -73,7 +83,9 @@ class Run:
 
     def gate(self, found: Stored[Sequence[Check]], *, final: bool = True) -> None:
         """Stop if a check says so. Checks that a later gate repeats are not final."""
-        checks = control_checks(found.load(), self.study)
+        checks = control_checks(
+            [replace(check, detail=self.screen(check.detail)) for check in found.load()], self.study
+        )
         stopped = [check for check in checks if check.outcome == "stopped"]
         if final or stopped:
             self.checks += checks
@@ -83,6 +95,7 @@ class Run:
         enforce(checks)
 
     def note(self, text: str) -> None:
+        text = self.screen(text)
         get_run_logger().info(text)
         self.notes.append(text)
 
@@ -99,7 +112,7 @@ class Run:
         return study.model_copy(update=others)
 
     def _job(self, stage: str, subject: str, arguments: tuple[Any, ...]) -> Job:
-        return Job(self.folder, f"{stage}: {subject}" if subject else stage, arguments)
+        return Job(self.folder, f"{stage}: {subject}" if subject else stage, arguments, self.screen)
 
     def _record(self, stage: str, job: Job, done: Done[R]) -> Stored[R]:
         seconds = round(done.seconds, 3)
@@ -118,11 +131,16 @@ def start_run(study: str, out: str | None, dask: str | None) -> Iterator[Run]:
     try:
         with guarded(folder.confidential):
             name = load_study(path).name
-            with folder.locked(_say), _workers(dask) as workers:
+            undelivered = failed_calls(name)
+            for fault in undelivered:
+                get_run_logger().warning(fault)
+            with folder.locked(_say), attended(folder, _say), _workers(dask) as workers:
                 refuse_without_links(folder)
                 recover(folder)
                 # The study may have been corrected while this run waited for the folder.
-                yield Run(path, load_study(path), folder, workers)
+                run = Run(path, load_study(path), folder, workers, notes=undelivered)
+                with screened(lambda text: run.screen(text)):
+                    yield run
     except GateError:
         raise
     except Exception:

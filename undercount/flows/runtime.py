@@ -1,5 +1,6 @@
 """Gives a command a Prefect server: the one at PREFECT_API_URL, or else one of its own."""
 
+import ipaddress
 import logging
 import os
 import secrets
@@ -9,15 +10,22 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from importlib import import_module
+from urllib.parse import urlsplit
 
 import httpx
 from prefect.client.orchestration import get_client
+from prefect.context import get_settings_context
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_URL,
+    get_current_settings,
+    temporary_settings,
+)
 
 from undercount.errors import InputError
-from undercount.tasks.errors import server_failure
+from undercount.tasks.errors import TransientError, server_failure
 
 progress_log = logging.getLogger("undercount.progress")
 
@@ -28,16 +36,56 @@ _LAST_WORDS = 300  # characters of the server's log to show if it fails
 
 def require_server() -> None:
     """Refuse to go on unless the server at PREFECT_API_URL answers."""
-    if not get_current_settings().api.url:
+    url = get_current_settings().api.url
+    if not url:
         raise InputError(
             "Deployments and alerts need a Prefect server that stays up. Start one with `prefect "
             "server start`, and set PREFECT_API_URL=http://127.0.0.1:4200/api."
         )
+    _bypass_proxies(url)
     with get_client(sync_client=True) as client:
         try:
             client.api_version()
         except httpx.HTTPError as error:
-            raise server_failure(error) from None
+            raise TransientError(f"{server_failure(error)}{_origin(url)}") from None
+
+
+def _has_server(tell: Callable[[str], None]) -> bool:
+    """`prefect server start` saves its address in a profile, where it outlives that server."""
+    url = get_current_settings().api.url
+    if url and _is_local(url) and _is_from_profile(url):
+        address = urlsplit(url)
+        try:
+            socket.create_connection((address.hostname, address.port or 80), _STOP_SECONDS).close()
+        except OSError:
+            tell(f"The server at {address.hostname} in Prefect's profile is not running")
+            return False
+    return bool(url)
+
+
+def _is_from_profile(url: str) -> bool:
+    saved = get_settings_context().profile.settings.get(PREFECT_API_URL)
+    return saved == url and "PREFECT_API_URL" not in os.environ
+
+
+def _origin(url: str) -> str:
+    """Where the setting is, if not where a user would look."""
+    if _is_from_profile(url):
+        return (
+            f" It is set in Prefect's profile, {get_current_settings().profiles_path}: `prefect "
+            "config unset PREFECT_API_URL` removes it."
+        )
+    if os.environ.get("PREFECT_API_URL") == url:
+        return ""
+    return " It is set in a file such as .env or prefect.toml: `prefect config view` says which."
+
+
+def _is_local(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    with suppress(ValueError):
+        address = ipaddress.ip_address(host)
+        return address.is_loopback or address.is_unspecified
+    return host == "localhost"
 
 
 @contextmanager
@@ -46,7 +94,7 @@ def prefect_server(tell: Callable[[str], None], meanwhile: Callable[[], object])
 
     If a server has to be started, `meanwhile` is called during the wait.
     """
-    server = nullcontext() if get_current_settings().api.url else _own_server(tell, meanwhile)
+    server = nullcontext() if _has_server(tell) else _own_server(tell, meanwhile)
     with server, _relayed(tell):
         require_server()
         try:
@@ -81,8 +129,9 @@ def _own_server(tell: Callable[[str], None], meanwhile: Callable[[], object]) ->
                 start_new_session=True,  # so that Ctrl-C cannot stop it before the run is recorded
             )
         try:
-            _bypass_proxies()
+            _bypass_proxies(url)
             meanwhile()
+            import_module("undercount.expectations.validation")  # the gates' library is slow too
             try:
                 httpx.get(f"{url}/health", timeout=_START_SECONDS).raise_for_status()
             except httpx.HTTPError:
@@ -100,10 +149,12 @@ def _own_server(tell: Callable[[str], None], meanwhile: Callable[[], object]) ->
                 server.communicate(timeout=_STOP_SECONDS)
 
 
-def _bypass_proxies() -> None:
+def _bypass_proxies(url: str) -> None:
     """An office's web proxy cannot reach this machine's loopback, and should not be asked to."""
-    hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    os.environ["no_proxy"] = f"{hosts},127.0.0.1" if hosts else "127.0.0.1"
+    hosts = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
+    host = urlsplit(url).hostname
+    if _is_local(url) and not {host, "*"} & set(hosts):
+        os.environ["no_proxy"] = ",".join(filter(None, [*hosts, host]))
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import errno
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from prefect import Task
 from prefect.client.schemas.objects import State, TaskRun
 
 from undercount.errors import GateError, InputError
+from undercount.quoting import screened
 from undercount.results.failures import BugError, as_os_error, describe_bug, explain_os_error
 
 RETRY_DELAYS = [1.0, 5.0, 25.0]  # seconds
@@ -40,10 +41,11 @@ def is_transient(task: Task[..., object], task_run: TaskRun, state: State[object
 
 
 @contextmanager
-def guarded(confidential: Path) -> Iterator[None]:
-    """Let only our own messages out. A bug's full text goes to a file in `confidential`."""
+def guarded(confidential: Path, screen: Callable[[str], str] = str) -> Iterator[None]:
+    """Let only our own messages out, screened. A bug's full text goes to `confidential`."""
     try:
-        yield
+        with screened(screen):
+            yield
     except (InputError, GateError, BugError) as error:
         raise error from None
     except httpx.HTTPError as error:

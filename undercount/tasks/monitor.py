@@ -16,6 +16,8 @@ from undercount.results.changes import Change
 GATE_FAILED = "undercount.gate.failed"
 ESTIMATE_MOVED = "undercount.estimate.moved"
 RUN_FAILED = "undercount.run.failed"
+RUN_CRASHED = "undercount.run.crashed"
+SCHEDULE_QUIET = "undercount.schedule.quiet"
 RESOURCE_PREFIX = "undercount.study."
 
 _LONGEST_SLUG = 80

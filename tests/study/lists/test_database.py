@@ -9,7 +9,7 @@ import sqlalchemy
 from tests.postgres import free_port
 from tests.study.people import FIELDS, PEOPLE
 from undercount.errors import InputError
-from undercount.study.lists.database import ConnectionFailedError
+from undercount.study.lists.database import ConnectionFailedError, is_one_select
 from undercount.study.lists.ingest import read_list
 from undercount.study.load import parse_study
 
@@ -19,7 +19,16 @@ EVERYONE = "select * from study_people"
 
 @pytest.fixture(scope="module")
 def database(postgres):
-    with psycopg.connect(postgres) as connection:
+    password = sqlalchemy.make_url(postgres).password
+    with psycopg.connect(postgres, autocommit=True) as connection:
+        for statement in (
+            f"create role locked_out nologin password '{password}'",
+            f"create role outsider login password '{password}'",
+            "create database private",
+            "revoke connect on database private from public",
+            "create sequence study_numbers",
+        ):
+            connection.execute(statement)
         connection.execute(f"create table study_people ({COLUMNS}(4, 3))")
         insert = "insert into study_people values (%s, %s, %s, %s, %s, %s, %s)"
         connection.cursor().executemany(insert, PEOPLE)
@@ -46,11 +55,45 @@ def test_the_order_of_the_rows_changes_nothing(database, own_id):
     assert one.equals(other)
 
 
-def test_sqlite_is_read_too(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "people.db")) as connection, connection:
+@pytest.fixture
+def sqlite_file(tmp_path):
+    path = tmp_path / "the people #1.db"
+    with closing(sqlite3.connect(path)) as connection, connection:
         connection.execute(f"create table study_people ({COLUMNS})")
         connection.executemany("insert into study_people values (?, ?, ?, ?, ?, ?, ?)", PEOPLE)
-    assert read(EVERYONE, f"sqlite:///{tmp_path / 'people.db'}").rows() == PEOPLE
+    return path
+
+
+@pytest.mark.parametrize(
+    "url", ["sqlite:///{}", "sqlite:///file:{}?mode=ro&uri=true", "sqlite+aiosqlite:///{}"]
+)
+def test_sqlite_is_read_too(sqlite_file, url):
+    path = sqlite_file.rename(sqlite_file.with_name("people.db")) if "?" in url else sqlite_file
+    query = f"with once as (select 1 from json_each('[1]')) select p.* from ({EVERYONE}) p, once"
+    assert read(query, url.format(path)).rows() == PEOPLE
+
+
+WRITES = [
+    "drop table study_people",
+    "delete from study_people returning *",
+    "with gone as (select 1) delete from study_people returning *",
+    "select 1; commit; drop table study_people",
+]
+
+
+@pytest.mark.parametrize(
+    "query", [*WRITES, "vacuum into '{}.copy'", "attach '{}.new' as new", "pragma user_version = 7"]
+)
+def test_a_query_cannot_change_a_sqlite_file_or_make_another(sqlite_file, query):
+    before = sqlite_file.read_bytes()
+    with pytest.raises(InputError, match="must be one SELECT"):
+        read(query.format(sqlite_file), f"sqlite:///{sqlite_file}")
+    assert [path.read_bytes() for path in sqlite_file.parent.iterdir()] == [before]
+
+
+def test_a_database_that_may_have_no_read_only_mode_is_sent_only_a_select():
+    assert not any(map(is_one_select, [*WRITES, "select * into copy from study_people"]))
+    assert is_one_select("/* ; */ with a as (select [update], 'drop' from t) select created from a")
 
 
 def failure(kind, said, query, connection):
@@ -67,6 +110,7 @@ def failure(kind, said, query, connection):
         ("select * from nobody", 'relation "nobody" does not exist'),
         ("selec 1", "syntax error"),
         ("select surname::int from study_people", "InvalidTextRepresentation"),
+        ("select quote_ident(surname)::regclass from study_people", "UndefinedTable"),
         (f"{EVERYONE} where false", "no records"),
     ],
 )
@@ -76,10 +120,30 @@ def test_a_bad_query_is_bad_input_and_quotes_no_value(database, query, said):
     assert sqlalchemy.make_url(database).password not in shown
 
 
-def test_a_query_cannot_change_the_database(database):
+@pytest.mark.parametrize("query", [*WRITES, "select nextval('study_numbers')"])
+def test_a_query_cannot_change_the_database(database, query):
     with pytest.raises(InputError, match="must be one SELECT"):
-        read("delete from study_people returning *", database)
+        read(query, database)
     assert read(EVERYONE, database).height == len(PEOPLE)
+
+
+def test_an_address_written_for_asyncpg_is_read(database):
+    assert read(EVERYONE, database.replace("://", "+asyncpg://") + "?ssl=prefer").rows() == PEOPLE
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"username": "locked_out"}, "may not log in"),
+        ({"username": "outsider", "database": "private"}, "grant CONNECT"),
+        ({"query": {"sslmode": "sometimes"}}, "an option such as `sslmode`"),
+        ({"query": {"ssl_mode": "require"}}, "an option such as `sslmode`"),
+        ({"query": {"sslmode": "require"}}, "did not agree on TLS"),
+    ],
+)
+def test_a_refusal_that_will_last_is_named_and_not_worth_retrying(database, change, said):
+    url = sqlalchemy.make_url(database).set(**change)
+    assert url.password not in failure(InputError, said, EVERYONE, url.render_as_string(False))
 
 
 def test_a_server_that_is_down_is_worth_retrying():

@@ -1,4 +1,4 @@
-"""Reading a list from a database.
+"""Reading a list from a database, which is opened read-only.
 
 A connection string holds a password, and a driver's message can quote it or a person's values.
 So no error here repeats either, or keeps the original exception.
@@ -6,7 +6,11 @@ So no error here repeats either, or keeps the original exception.
 
 import os
 import re
+import sqlite3
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import polars as pl
 import sqlalchemy
@@ -21,8 +25,39 @@ from undercount.study.settings import ListSettings
 
 _BATCH = 50_000
 _CONNECT_SECONDS = 15
+_ONE_SELECT = "Correct `query`, which must be one SELECT."
 # By SQLSTATE class: connection lost, transaction rolled back, out of resources, shutting down.
 _TRANSIENT = ("08", "40", "53", "57")
+
+# A failure to connect carries no SQLSTATE, so it is known by its words. The first that fit hold.
+_SERVER_IS_BUSY = r"starting up|shutting down|recovery|too many|connection slots|timeout expired"
+_REFUSALS = {
+    r"CONNECT privilege|permission denied": "the user may not connect to that database. Have its "
+    "administrator grant CONNECT, or change the user in",
+    r"not permitted to log in": "the user may not log in. Have the database's administrator give "
+    "the role LOGIN, or change the user in",
+    r"pg_hba\.conf": "the server's pg_hba.conf does not admit this user from this machine, or "
+    "not without TLS. Ask its administrator, or set `sslmode` in",
+    r"invalid \S+ value|invalid connection option|invalid integer|bad value for": "an option such "
+    "as `sslmode` has a name or a value that the driver does not know. Correct it in",
+    r"not support SSL|certificate": "the server and the client did not agree on TLS. Correct "
+    "`sslmode` and the certificates in",
+    r"authentication|password|access denied|does not exist": "the server refused the user, the "
+    "password or the database's name. Correct",
+    r"FATAL|unable to open": "the database refused us. Ask its administrator, or correct",
+}
+
+# All that a SELECT asks of SQLite. A file opened read-only would still let ATTACH write others.
+_SQLITE_READS = (
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+)
+_QUOTED_OR_COMMENT = r"""(?s)'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--[^\n]*|/\*.*?\*/"""
+_WRITING = (
+    r";|\b(?:insert|update|delete|merge|into|drop|alter|create|truncate|grant|exec(?:ute)?)\b"
+)
 
 
 class ConnectionFailedError(ConnectionError):
@@ -84,40 +119,89 @@ def _attempt(
     try:
         link = engine.connect()
     except (exc.SQLAlchemyError, UnicodeError) as error:
-        if re.search(r"(?i)authentication|password|access denied|does not exist", str(error)):
-            return InputError(
-                f"{place} cannot be run: the server refused the user, the password or the "
-                f"database's name. Correct {source}."
-            )
+        for words, refusal in _REFUSALS.items():
+            if re.search(words, str(error), re.I) and not re.search(_SERVER_IS_BUSY, str(error)):
+                return InputError(f"{place} cannot be run: {refusal} {source}.")
         return ConnectionFailedError(
             f"{place} cannot be run: the database did not answer. Check that it is running, and "
             f"the host and port in {source}."
         )
+    query = (settings.query or "").strip().removesuffix(";")
     try:
         with link:
-            return _fetch(link, settings.query or "")
+            if not _make_read_only(link, query):
+                return InputError(f"{place} could change the database. {_ONE_SELECT}")
+            return _fetch(link, query)
     except exc.ResourceClosedError:
         return InputError(f"{place} returns no table. Write it as a SELECT.")
     except exc.DBAPIError as error:
-        return _query_error(error, place)
+        return _query_error(error, query, place)
 
 
 def _engine(connection: str) -> sqlalchemy.Engine:
     url = sqlalchemy.make_url(connection.strip())
-    if url.drivername in ("postgres", "postgresql"):
-        url = url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "postgresql":
-        url = url.set(query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
-    if url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file():
-        raise ValueError("SQLite would create the file")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        url = _for_postgresql(url)
+    elif url.drivername in ("sqlite", "sqlite+pysqlite", "sqlite+aiosqlite"):
+        url = _for_sqlite(url)
+    if url.get_dialect().is_async:
+        raise ValueError("the driver needs an event loop")
     return sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, hide_parameters=True)
+
+
+def _for_postgresql(url: sqlalchemy.URL) -> sqlalchemy.URL:
+    """Our own driver, so that an address written for another, such as asyncpg, will do."""
+    if url.drivername.endswith("+pg8000"):
+        return url
+    options = {"sslmode" if key == "ssl" else key: value for key, value in url.query.items()}
+    old = url.drivername.endswith("+psycopg2") and not find_spec("psycopg")
+    return url.set(
+        drivername="postgresql+psycopg2" if old else "postgresql+psycopg",
+        query={"connect_timeout": str(_CONNECT_SECONDS), **options},
+    )
+
+
+def _for_sqlite(url: sqlalchemy.URL) -> sqlalchemy.URL:
+    name = url.database or ""
+    path = Path(unquote(urlsplit(name).path) if name.startswith("file:") else name)
+    if not path.is_file():
+        raise ValueError("there is no such file")
+    options = {**url.query, "mode": "ro", "uri": "true"}
+    return url.set(drivername="sqlite", database=path.absolute().as_uri(), query=options)
+
+
+def _make_read_only(link: sqlalchemy.Connection, query: str) -> bool:
+    """Whether the query may be sent. Its transaction is never committed.
+
+    SQLite and PostgreSQL's psycopg run one statement, and refuse it if it writes. Of the others
+    we cannot be sure, so their query must also read as one SELECT.
+    """
+    driver = link.connection.driver_connection
+    if isinstance(driver, sqlite3.Connection):
+        driver.set_authorizer(_allow_only_reading)
+        return True
+    if link.dialect.driver == "psycopg":
+        link.execution_options(postgresql_readonly=True)
+        return True
+    with suppress(exc.DBAPIError):  # the standard's statement, which SQL Server lacks
+        link.exec_driver_sql("SET TRANSACTION READ ONLY")
+    return is_one_select(query)
+
+
+def _allow_only_reading(action: int, *names: str | None) -> int:
+    # Opening a virtual table, as json_each() does, asks leave to update the schema, but does not.
+    schema = action == sqlite3.SQLITE_UPDATE and names[0] == "sqlite_master"
+    return sqlite3.SQLITE_OK if action in _SQLITE_READS or schema else sqlite3.SQLITE_DENY
+
+
+def is_one_select(query: str) -> bool:
+    bare = re.sub(_QUOTED_OR_COMMENT, " ", query).lower()
+    return bool(re.match(r"[\s(]*(?:select|with)\b", bare)) and not re.search(_WRITING, bare)
 
 
 def _fetch(link: sqlalchemy.Connection, query: str) -> tuple[list[str], list[pl.Series]]:
     link = link.execution_options(no_parameters=True, stream_results=True)
-    if link.dialect.name == "postgresql":
-        link = link.execution_options(postgresql_readonly=True)
-    with link.exec_driver_sql(query.strip().removesuffix(";")) as result:
+    with link.exec_driver_sql(query) as result:
         names = list(result.keys())
         columns = [pl.Series(dtype=pl.String) for _ in names]
         for batch in result.partitions(_BATCH):
@@ -126,12 +210,16 @@ def _fetch(link: sqlalchemy.Connection, query: str) -> tuple[list[str], list[pl.
     return names, columns
 
 
-def _query_error(error: exc.DBAPIError, place: str) -> Exception:
+def _query_error(error: exc.DBAPIError, query: str, place: str) -> Exception:
     state = str(getattr(error.orig, "sqlstate", None) or "")
-    if error.connection_invalidated or state.startswith(_TRANSIENT) or "is locked" in str(error):
-        return ConnectionFailedError(f"{place} was cut short by the database. Try again.")
-    # Complaints about syntax and names (class 42) quote only the query. Others can quote values.
     reason = str(error.orig).partition("\n")[0]
-    if not (state.startswith("42") or re.match("no such |near ", reason)):
+    if error.connection_invalidated or state.startswith(_TRANSIENT) or "is locked" in reason:
+        return ConnectionFailedError(f"{place} was cut short by the database. Try again.")
+    if state == "25006" or re.search("not authorized|authorization denied|readonly", reason):
+        return InputError(f"{place} would change the database, which is read-only. {_ONE_SELECT}")
+    # Complaints about syntax and names (class 42) quote the query. Others can quote values.
+    ours = all(name.lower() in query.lower() for name in re.findall(r'"([^"]*)"', reason))
+    about_query = re.match("no such |near |You can only|file is not a database", reason)
+    if not (ours and (state.startswith("42") or about_query)):
         reason = type(error.orig).__name__
-    return InputError(f"{place} failed: {reason}. Correct `query`, which must be one SELECT.")
+    return InputError(f"{place} failed: {reason.rstrip('.')}. {_ONE_SELECT}")
