@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from pytest import approx
 
 import undercount
+from tests.published import public_bytes
 from undercount.simulation.clerk import answer
 from undercount.simulation.generator.export import write_population
 from undercount.simulation.generator.population import generate
@@ -50,12 +52,26 @@ def test_pandas_frames_give_the_same_links(linked, folder):
     assert linked.pairs["linked"].sum() == linked.entities["entity"].is_duplicated().sum() / 2
 
 
-def test_a_result_is_written_without_personal_values(linked, tmp_path):
+def test_a_result_is_written_without_personal_values(linked, folder, tmp_path):
     result = linked.measure()
     result.write(tmp_path)
     written = pl.read_csv(tmp_path / "estimates.csv").filter("headline", stratum="total")
     assert written["estimate"].item() == approx(total(result)["estimate"])
-    assert linked.entities["record_id"][0] not in (tmp_path / "report.html").read_text()
+    lists = pl.concat(pl.read_csv(folder / f"{name}.csv") for name in NAMES)
+    published = b" ".join(public_bytes(tmp_path)).decode(errors="replace")
+    assert "Coverage report" in published
+    whole_names = lists.select(pl.concat_str("forename", "surname", separator=" ")).to_series()
+    for values in (lists["record_id"], lists["born"], lists["address"], whole_names):
+        assert [value for value in values.drop_nulls() if value in published] == []
+    words = set(re.findall(r"\w+", published.lower()))
+    assert lists["surname"].str.to_lowercase().unique().is_in(list(words)).mean() < 0.01
+
+
+def test_names_are_never_published_as_labels(folder):
+    frames = {name: pl.read_csv(folder / f"{name}.csv") for name in NAMES}
+    keys = {"lists": {"census": {"area": "surname"}}}
+    with pytest.raises(undercount.InputError, match="area holds people's names"):
+        undercount.link(frames, FIELDS, **keys)
 
 
 @pytest.mark.parametrize("kind", [pl.DataFrame, pd.DataFrame])

@@ -26,6 +26,7 @@ from undercount.rematch.sheet import make_sheet
 from undercount.rematch.verdicts import read_verdicts, verdicts_from_frame
 from undercount.results.folder import ResultsFolder
 from undercount.results.links import entity_table, pair_table, refuse_published
+from undercount.study.labels import personal_labels
 from undercount.study.lists.ingest import reconcile, records_from_frame
 from undercount.study.load import parse_study
 from undercount.study.settings import Study
@@ -125,6 +126,8 @@ def link(
         for index, (name, frame) in enumerate(frames.items())
     ]
     records = reconcile(settings, read)
+    if faults := personal_labels(settings, records):
+        raise InputError("\n".join(faults.values()))
     linkage = link_lists(records, settings.fields, settings.linkage, settings.seed)
     for caution in [note for each in records for note in each.notes] + linkage.cautions():
         warnings.warn(caution, stacklevel=2)

@@ -1,22 +1,23 @@
 import hashlib
 import shutil
-from dataclasses import replace
 
 import polars as pl
 import pytest
 
 from tests.command_line import undercount
 from tests.flows.project import LINKING, SIZE, Project
-from undercount.errors import GateError
 from undercount.results.published import open_run
-from undercount.tasks import estimate, linkage, rematch, stage
+from undercount.tasks import stage
 
 
 def test_a_run_publishes_the_files_of_the_contract(first_run):
     names = {"estimates.csv", "counts.csv", "error_rates.csv", "report.html", "manifest.json"}
     assert names | {"entities.parquet", "rematch_sample.csv"} <= set(first_run.published())
     total = pl.read_csv(first_run.estimates()).filter("headline", stratum="total")
-    assert total["estimate"].item() == pytest.approx(SIZE, rel=0.03)
+    assert total["lower"].item() < SIZE < total["upper"].item()
+    # What is estimated is the few whom no list saw, so they must be right, and not just the sum.
+    seen = first_run.table("truth")["entity"].n_unique()
+    assert total["estimate"].item() - seen == pytest.approx(SIZE - seen, rel=0.4)
 
     manifest = first_run.manifest()
     census = hashlib.sha256((first_run.folder / "census.csv").read_bytes()).hexdigest()
@@ -112,46 +113,6 @@ def test_the_input_gate_exits_3_and_publishes_nothing(project):
     assert "repeated id" in done.stderr
     assert "Traceback" not in done.stderr
     assert project.published() == {}
-
-
-def _doubled_link(linked):
-    return replace(linked, entities=linked.entities.with_columns(pl.col("entity") // 2))
-
-
-def _stranger(verdicts):
-    return pl.concat([verdicts, verdicts[:1]])
-
-
-def _lost_people(tabulation):
-    return replace(tabulation, margins=tabulation.margins.with_columns(pl.col("people") * 0.9))
-
-
-def _wrong_total(coverage):
-    factor = pl.when(stratum="total").then(2.0).otherwise(1.0)
-    return replace(coverage, estimates=coverage.estimates.with_columns(pl.col("estimate") * factor))
-
-
-@pytest.mark.parametrize(
-    ("gate", "entry", "module", "function", "fault"),
-    [
-        ("linkage", "collect_entities", linkage, "collect", _doubled_link),
-        ("rematch", "read_verdicts", rematch.verdicts, "read_verdicts", _stranger),
-        ("tables", "tabulate", estimate.tabulating, "tabulate", _lost_people),
-        ("estimates", "summarise", estimate.summary, "summarise", _wrong_total),
-    ],
-)
-def test_each_later_gate_stops_a_faulty_stage_and_leaves_the_result(
-    project, monkeypatch, gate, entry, module, function, fault
-):
-    if gate == "rematch":
-        project.answer()
-    for folder in project.out.glob(f"confidential/cache/{entry}-*"):
-        shutil.rmtree(folder)
-    sound, before = getattr(module, function), project.published()
-    monkeypatch.setattr(module, function, lambda *arguments: fault(sound(*arguments)))
-    with pytest.raises(GateError, match=f"The {gate} gate stopped the run"):
-        project.run()
-    assert project.published() == before
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ def ingest_lists(run: Run, sources: Sources) -> Lists:
     )
     lists = run.do(ingest.reconcile, "", study, each)
     run.gate(run.do(gates.check_inputs, "", study, lists))
+    run.protect(lists)
     return lists
 
 

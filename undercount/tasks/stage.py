@@ -23,8 +23,14 @@ R = TypeVar("R")
 class Job:
     """One call of a stage. It is no dataclass, since Prefect would search its settings."""
 
-    def __init__(self, folder: ResultsFolder, title: str, arguments: tuple[Any, ...]) -> None:
-        self.folder, self.title, self.arguments = folder, title, arguments
+    def __init__(
+        self,
+        folder: ResultsFolder,
+        title: str,
+        arguments: tuple[Any, ...],
+        screen: Callable[[str], str],
+    ) -> None:
+        self.folder, self.title, self.arguments, self.screen = folder, title, arguments, screen
         self.code = code_version()
 
     def parameters(self) -> dict[str, Any]:
@@ -50,7 +56,7 @@ class Stage(Generic[*Args, R]):
 
         def work(job: Job, inputs: list[Stored[Any]]) -> State[Done[R]]:
             start = time.perf_counter()
-            with guarded(job.folder.confidential):
+            with guarded(job.folder.confidential, job.screen):
                 _refuse_other_machine(job)
                 cache = job.folder.cache
                 key = None if always else digest_of(job.code, job.arguments)
