@@ -29,7 +29,9 @@ def command(
         for f in plan.fields
     ]
     for key in dict.fromkeys(key for entry in plan.lists for key in entry.roles):
-        rows.append([f"({key})", "", *(entry.roles.get(key, "–") for entry in plan.lists)])
+        rows.append(
+            [f"({key})", "", *(" + ".join(entry.roles.get(key, "–")) for entry in plan.lists)]
+        )
     terminal.print_table(["field", "kind", *(entry.name for entry in plan.lists)], rows)
     for warning in warnings:
         terminal.warn(warning)

@@ -1,70 +1,145 @@
-"""Finding the columns of two lists that hold the same thing.
+"""Finding the columns of the lists that hold the same thing.
 
-Headings and distributions of values suggest pairs of columns. Those find some records that are
-plainly the same person, and these records then decide: columns that hold the same thing agree on
-them, whatever they are called, and a list's own numbering does not.
+Headings, distributions of values and rare words find some records that are plainly the same person.
+These records then decide: columns that hold the same thing agree on them, whatever they are called,
+and a list's own numbering does not.
 """
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import combinations
+from dataclasses import dataclass, replace
+from itertools import combinations, permutations
 
-import polars as pl
-
+from undercount.readers.table import TextTable
 from undercount.readers.words import fold
-from undercount.study.draft.headings import OWN_TO_A_LIST, PERSONAL
-from undercount.study.draft.portraits import Portrait, overlap
+from undercount.study.draft.agreement import agreement, loose_agreement
+from undercount.study.draft.codes import translation
+from undercount.study.draft.headings import BIRTHS, OWN_TO_A_LIST, PERSONAL
+from undercount.study.draft.joining import find_parts
+from undercount.study.draft.people import Pair, SamePeople, same_people
+from undercount.study.draft.portraits import Portrait, overlap, put_together
 
-Pair = tuple[Portrait, Portrait]
+Group = dict[int, Portrait]  # columns that hold the same thing, by list
 
-_KEY_COLUMNS = 6  # the most telling, which are joined on two at a time
 _MOST_RECORDS = 100_000
-_MOST_PEOPLE = 2_000
-_FEWEST_PEOPLE = 15
-_FEW_VALUES = 40
+_PAIRED = 0.3  # the least score of a pair of columns
+_CLEAR = 0.5  # and that of one judged on people who may not be the same
+_SAME_SPREAD = 0.7  # the overlap of two distributions that may be of one question
+_IDENTIFIES = 0.8  # the agreement of an identifier that the lists share
 
 
-def pair_columns(ours: Sequence[Portrait], theirs: Sequence[Portrait]) -> list[Pair]:
-    sides = [
-        {_thinned(column): column for column in side if _could_be_field(column)}
-        for side in (ours, theirs)
-    ]
-    return [(sides[0][one], sides[1][other]) for one, other in _pairs(*map(list, sides))]
+@dataclass(frozen=True)
+class Pairing:
+    groups: list[Group]  # each in two lists or more
+    identifiers: list[Group]  # that the lists share, and that are no fields
+    codes: dict[Portrait, dict[str, str]]  # for a category, the codes of its group's first list
+    unseen: list[int]  # the lists whose columns were paired with no people to judge by
+    strangers: list[tuple[int, int]]  # pairs of lists in which nobody was found twice
+
+
+def pair_lists(tables: Sequence[TextTable], portraits: Sequence[Sequence[Portrait]]) -> Pairing:
+    full = {_thinned(column): column for columns in portraits for column in columns}
+    thinned = {column: thin for thin, column in full.items()}
+    lists = [[thinned[c] for c in columns if _could_be_field(c)] for columns in portraits]
+    people = {}
+    for i, j in combinations(range(len(lists)), 2):
+        people[j, i] = _people(lists[j], lists[i])
+        people[i, j] = people[j, i].reversed()
+
+    for i, j in permutations(range(len(lists)), 2):
+        for whole, parts in list(find_parts(lists[i], lists[j], people[i, j])):
+            headings = tuple(name for part in parts for name in part.headings)
+            if made := put_together(tables[j], headings, whole):
+                full[thin := _thinned(made)] = made
+                lists[j][lists[j].index(min(parts, key=lists[j].index))] = thin
+                lists[j] = [column for column in lists[j] if column not in parts]
+
+    pairs = {(j, i): _pairs(lists[j], lists[i], people[j, i]) for j, i in people if i < j}
+    ids = [[thinned[c] for c in columns if _could_identify(c)] for columns in portraits]
+    shared = {(j, i): _shared_ids(ids[j], ids[i], people[j, i]) for j, i in pairs}
+    paired = _grouped(lists, pairs)
+    codes: dict[Portrait, dict[str, str]] = {}
+    for (i, first), *others in (group.items() for group in paired):
+        codes |= {full[column]: translation(column, first, people[j, i]) for j, column in others}
+    groups, identifiers = (
+        [{index: full[column] for index, column in group.items()} for group in found]
+        for found in (paired, _grouped(ids, shared))
+    )
+    seen = {index for (index, _), found in people.items() if found.sure}
+    unseen = [index for index in range(len(lists)) if index not in seen]
+    strangers = [(i, j) for j, i in pairs if not people[i, j].sure]
+    return Pairing(groups, identifiers, codes, unseen, strangers)
 
 
 def _thinned(column: Portrait) -> Portrait:
-    step = len(column.values) // _MOST_RECORDS
-    return replace(column, values=column.values.gather_every(step)) if step > 1 else column
+    if (step := len(column.values) // _MOST_RECORDS) < 2:
+        return column
+    return replace(
+        column, values=column.values.gather_every(step), typed=column.typed.gather_every(step)
+    )
 
 
-def _pairs(ours: Sequence[Portrait], theirs: Sequence[Portrait]) -> list[Pair]:
-    options = [
-        (one, other)
-        for one in ours
-        for other in theirs
-        if (one.kind == "date") == (other.kind == "date")
-    ]
-    suggested = _best({pair: _likeness(*pair) for pair in options if _comparable(*pair)}, 0.3)
-    people = _same_people(suggested)
-    if people.height < _FEWEST_PEOPLE:
-        return [pair for pair in suggested if _trusted_unseen(*pair)]
-    seen = {column: column.values[people["ours"]] for column in ours}
-    seen |= {column: column.values[people["theirs"]] for column in theirs}
-    scores = {}
-    for one, other in options:
-        if _comparable(one, other):
-            agreement = _agreement(seen[one], seen[other], one.kind == other.kind == "number")
-            named = _named_alike(one, other)
+def _grouped(
+    lists: Sequence[Sequence[Portrait]], pairs: Mapping[tuple[int, int], Sequence[Pair]]
+) -> list[Group]:
+    groups: list[Group] = []
+    for index, columns in enumerate(lists):
+        for earlier in range(index):
+            for ours, theirs in pairs[index, earlier]:
+                group = next(group for group in groups if group.get(earlier) is theirs)
+                if not any(other.get(index) is ours for other in groups):
+                    group.setdefault(index, ours)
+        grouped = [group.get(index) for group in groups]
+        groups += [{index: column} for column in columns if column not in grouped]
+    return [group for group in groups if len(group) > 1]
+
+
+def _people(ours: Sequence[Portrait], theirs: Sequence[Portrait]) -> SamePeople:
+    """An age plays no part in finding people by their dates of birth, and so can confirm them."""
+    people = same_people(ours, theirs, _suggested(ours, theirs))
+    ages = [(a, b) for a in ours for b in theirs if [a.form, b.form].count("age") == 1]
+    confirmed = people.enough and any(loose_agreement(*pair, people) > _CLEAR for pair in ages)
+    return replace(people, sure=people.sure or confirmed)
+
+
+def _suggested(ours: Sequence[Portrait], theirs: Sequence[Portrait]) -> list[Pair]:
+    options = [(one, other) for one in ours for other in theirs if _comparable(one, other)]
+    return _best({pair: _likeness(*pair) for pair in options}, _PAIRED)
+
+
+def _pairs(ours: Sequence[Portrait], theirs: Sequence[Portrait], people: SamePeople) -> list[Pair]:
+    options = [(one, other) for one in ours for other in theirs]
+    if people.sure:
+        scores = {}
+        for pair in options:
+            judge = agreement if _comparable(*pair) else loose_agreement
             # A name or an address that is spelt otherwise may still be near enough to help.
-            scores[one, other] = agreement + named * (0.3 if one.topic in PERSONAL else 0.1)
-    return _best(scores, 0.3)
+            hint = _named_alike(*pair) * (_PAIRED if pair[0].topic in PERSONAL else 0.1)
+            scores[pair] = judge(*pair, people) + hint * _comparable(*pair)
+        return _best(scores, _PAIRED)
+    scores = {pair: 1 + _likeness(*pair) for pair in _suggested(ours, theirs) if _trusted(*pair)}
+    for one, other in options:
+        score = loose_agreement(one, other, people) if people.enough else 0.0
+        if one.form and other.form and one.topic in BIRTHS and other.topic in BIRTHS:
+            score = max(score, _CLEAR)
+        scores.setdefault((one, other), score)
+    return _best(scores, _CLEAR)
+
+
+def _shared_ids(
+    ours: Sequence[Portrait], theirs: Sequence[Portrait], people: SamePeople
+) -> list[Pair]:
+    options = [(one, other) for one in ours for other in theirs] if people.enough else []
+    return _best({pair: agreement(*pair, people) for pair in options}, _IDENTIFIES)
 
 
 def _could_be_field(column: Portrait) -> bool:
     described = column.topic == "household" and column.kind in ("name", "text")
     personal = described or column.topic not in OWN_TO_A_LIST
-    return personal and column.distinct > 1 and not column.numbers_the_records
+    return personal and column.distinct > 1 and not _could_identify(column)
+
+
+def _could_identify(column: Portrait) -> bool:
+    return column.topic == "truth" or column.numbers_the_records
 
 
 def _named_alike(one: Portrait, other: Portrait) -> bool:
@@ -74,9 +149,10 @@ def _named_alike(one: Portrait, other: Portrait) -> bool:
 
 
 def _comparable(one: Portrait, other: Portrait) -> bool:
-    """A quick test that spares wide files most comparisons."""
+    """Whether their values may be equal: a quick test that spares wide files most comparisons."""
     rarer, commoner = sorted((one.coincidence, other.coincidence))
-    return _named_alike(one, other) or commoner < 5 * rarer or commoner < 0.02
+    alike = _named_alike(one, other) or commoner < 5 * rarer or commoner < 0.02
+    return alike and (one.kind == "date") == (other.kind == "date")
 
 
 def _likeness(one: Portrait, other: Portrait) -> float:
@@ -88,11 +164,17 @@ def _likeness(one: Portrait, other: Portrait) -> float:
     return values + 0.3 * _named_alike(one, other) + 0.1 * same_heading
 
 
-def _trusted_unseen(one: Portrait, other: Portrait) -> bool:
-    """With no people to judge by, a column of numbers could be anything unless it is headed."""
-    numbered = {one.kind, other.kind} & {"code", "number"}
-    if numbered and not {one.topic, other.topic} - {None, "id"}:
-        return False
+def _trusted(one: Portrait, other: Portrait) -> bool:
+    """With no people to judge by, a column of numbers could be anything.
+
+    It must have a heading that is understood, or else the other's heading and much its spread.
+    """
+    kinds = {one.kind, other.kind}
+    if kinds & {"code", "number"} and not {one.topic, other.topic} - {None, "id"}:
+        same = (
+            _named_alike(one, other) and kinds == {"number"}
+        ) or one.form == other.form == "year"
+        return same and overlap(one, other) > _SAME_SPREAD
     return _named_alike(one, other) or (one.kind == other.kind and overlap(one, other) > 0.5)
 
 
@@ -103,73 +185,3 @@ def _best(scores: Mapping[Pair, float], least: float) -> list[Pair]:
         if scores[pair] >= least and not any(set(pair) & set(taken) for taken in chosen):
             chosen.append(pair)
     return chosen
-
-
-def _same_people(pairs: Sequence[Pair]) -> pl.DataFrame:
-    """Row numbers of records that agree on far more than any two strangers would."""
-    telling = sorted(pairs, key=lambda pair: pair[0].coincidence)[:_KEY_COLUMNS]
-    found = [pl.DataFrame(schema={"ours": pl.UInt32, "theirs": pl.UInt32})]
-    for key in combinations(telling, 2):
-        ours, theirs = (
-            pl.DataFrame({"a": key[0][side].values, "b": key[1][side].values})
-            .with_row_index(name)
-            .drop_nulls()
-            .unique(["a", "b"], keep="none")
-            for side, name in enumerate(("ours", "theirs"))
-        )
-        found.append(ours.join(theirs, on=["a", "b"]).select("ours", "theirs"))
-    people = pl.concat(found).unique().sort("ours", "theirs")
-    if people.is_empty():
-        return people
-    bits = pl.zeros(people.height, eager=True)
-    for one, other in pairs:
-        values = one.values[people["ours"]]
-        shares = values.replace_strict(*one.shares, default=1.0, return_dtype=pl.Float64)
-        bits += -shares.log(2) * (values == other.values[people["theirs"]]).fill_null(False)
-    strangers = len(pairs[0][0].values) * len(pairs[0][1].values)
-    people = people.with_columns(bits=bits).filter(bits > math.log2(strangers) + 1)
-    for side in ("ours", "theirs"):
-        people = people.filter(pl.col("bits") == pl.col("bits").max().over(side))
-    return people.gather_every(max(1, people.height // _MOST_PEOPLE))
-
-
-def _agreement(ours: pl.Series, theirs: pl.Series, numbers: bool) -> float:
-    """How far beyond chance two columns agree on the same people: Cohen's kappa."""
-    both = pl.DataFrame({"ours": ours, "theirs": theirs}).drop_nulls()
-    if both.height < 5:
-        return 0.0
-    ours, theirs = both.get_columns()
-    agreed = _kappa(_rate(ours == theirs), _chance(ours, theirs))
-    if numbers:  # ages taken on different days
-        gap = ours.cast(pl.Float64, strict=False) - theirs.cast(pl.Float64, strict=False)
-        apart = ours.cast(pl.Float64, strict=False).reverse() - theirs.cast(
-            pl.Float64, strict=False
-        )
-        return max(agreed, 0.8 * _kappa(_rate(gap.abs() <= 2), _rate(apart.abs() <= 2)))
-    values = max(ours.n_unique(), theirs.n_unique())
-    if agreed < 0.5 and values <= min(_FEW_VALUES, both.height / 5):  # perhaps coded otherwise
-        table = both.group_by("ours", "theirs").len()
-        foretold = min(
-            _kappa(
-                float(table.group_by(given).agg(pl.max("len"))["len"].sum()) / both.height,
-                both[guessed].unique_counts().sort()[-1] / both.height,
-            )
-            for given, guessed in (("ours", "theirs"), ("theirs", "ours"))
-        )
-        if foretold > 0.7:
-            return 0.8 * foretold
-    return agreed
-
-
-def _rate(holds: pl.Series) -> float:
-    return int(holds.sum()) / len(holds)
-
-
-def _chance(ours: pl.Series, theirs: pl.Series) -> float:
-    shares = [side.alias("value").value_counts(normalize=True) for side in (ours, theirs)]
-    both = shares[0].join(shares[1], on="value")
-    return round(float(both["proportion"].dot(both["proportion_right"]) or 0), 9)
-
-
-def _kappa(observed: float, chance: float) -> float:
-    return (observed - chance) / (1 - chance) if chance < 1 else 0.0

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from undercount.errors import InputError
 from undercount.estimators.table import MAX_LISTS
+from undercount.quoting import is_header
 from undercount.readers.files import WORKBOOK_MARKS, open_table, read_bytes
 from undercount.readers.formats.workbooks import read_sheets
 from undercount.readers.limits import MAX_FIELDS
@@ -16,7 +17,9 @@ from undercount.readers.words import counted, fold
 from undercount.records import FieldKind
 from undercount.study.consistency import RESERVED_FIELDS, RESERVED_LISTS
 from undercount.study.draft import roles
-from undercount.study.draft.pairing import pair_columns
+from undercount.study.draft.design import find_roles
+from undercount.study.draft.headings import evident
+from undercount.study.draft.pairing import Group, Pairing, pair_lists
 from undercount.study.draft.portraits import Portrait, portray
 from undercount.study.lists.codings import spelling_key, tally
 from undercount.study.lists.synonyms import sexes
@@ -28,7 +31,7 @@ class ListDraft:
     path: Path
     sheet: str | None
     table: TextTable
-    roles: dict[str, str] = field(default_factory=dict)  # study key, heading
+    roles: dict[str, tuple[str, ...]] = field(default_factory=dict)  # study key, headings
     doubts: list[str] = field(default_factory=list)
 
 
@@ -36,7 +39,7 @@ class ListDraft:
 class FieldPlan:
     name: str
     kind: FieldKind
-    columns: dict[int, Portrait]  # by list
+    columns: Group
 
     @property
     def first(self) -> Portrait:
@@ -52,12 +55,15 @@ class Plan:
     lists: list[ListDraft]
     fields: list[FieldPlan]
     implied: list[tuple[FieldPlan, FieldPlan]]  # left out, with the field that says the same
+    codes: dict[Portrait, dict[str, str]]  # for a category, the codes of an earlier list
 
 
 def plan_study(paths: Sequence[Path]) -> Plan:
     lists = _open_lists(paths)
-    portraits = portray([entry.table for entry in lists])
-    shared = _shared_columns(portraits)
+    tables = [entry.table for entry in lists]
+    portraits = portray(tables)
+    pairing = pair_lists(tables, portraits)
+    shared = _named(pairing.groups)
     for index, entry in enumerate(lists):
         if not any(index in found.columns for found in shared):
             raise InputError(
@@ -68,12 +74,16 @@ def plan_study(paths: Sequence[Path]) -> Plan:
     fields: list[FieldPlan] = []
     implied = []
     for found in sorted(shared, key=lambda found: found.first.coincidence):
-        if finer := next((other for other in fields if _implies(other, found)), None):
+        if part := _part_of(found, shared):
+            implied.append((found, part))
+        elif finer := next((other for other in fields if _implies(other, found)), None):
             implied.append((found, finer))
         elif len(fields) < MAX_FIELDS:
             fields.append(found)
-    _assign_roles(lists, portraits, shared)
-    return Plan(lists, [found for found in shared if found in fields], implied)
+    for entry, own in zip(lists, find_roles(portraits, pairing.groups), strict=True):
+        entry.roles, entry.doubts = own.headings, own.doubts
+    _doubt_pairing(lists, pairing)
+    return Plan(lists, [found for found in shared if found in fields], implied, pairing.codes)
 
 
 def _open_lists(paths: Sequence[Path]) -> list[ListDraft]:
@@ -99,7 +109,7 @@ def _open_lists(paths: Sequence[Path]) -> list[ListDraft]:
         table = open_table(path, sheet=sheet)
         if table.frame.is_empty():
             raise InputError(f"{table.place} has column names but no records. Export it again.")
-        if table.lacks_header():
+        if table.lacks_header() or not is_header(table.frame, evident(table.frame.columns)):
             raise InputError(
                 f"{table.place} has no row of column names above its records. Add one."
             )
@@ -115,20 +125,11 @@ def _unused(wish: str, taken: Sequence[str]) -> str:
     return next(name for name in options if fold(name) not in map(fold, taken))
 
 
-def _shared_columns(portraits: Sequence[Sequence[Portrait]]) -> list[FieldPlan]:
-    groups: list[dict[int, Portrait]] = []
-    for index, columns in enumerate(portraits):
-        for earlier in range(index):
-            for ours, theirs in pair_columns(columns, portraits[earlier]):
-                group = next(group for group in groups if group.get(earlier) is theirs)
-                if not any(other.get(index) is ours for other in groups):
-                    group.setdefault(index, ours)
-        grouped = [group.get(index) for group in groups]
-        groups += [{index: column} for column in columns if column not in grouped]
+def _named(groups: Sequence[Group]) -> list[FieldPlan]:
     fields: list[FieldPlan] = []
-    for group in (group for group in groups if len(group) > 1):
+    for group in groups:
         columns = list(group.values())
-        heading = min(columns, key=lambda column: len(column.headings)).heading
+        heading = min(columns, key=lambda c: (len(c.headings), c.form == "age")).heading
         name = _unused(heading, [*RESERVED_FIELDS, *(found.name for found in fields)])
         fields.append(FieldPlan(name, _kind(columns), group))
     return fields
@@ -136,6 +137,9 @@ def _shared_columns(portraits: Sequence[Sequence[Portrait]]) -> list[FieldPlan]:
 
 def _kind(columns: Sequence[Portrait]) -> FieldKind:
     """A heading that is understood outranks a guess from values, and a long list a short one."""
+    forms = {column.form for column in columns}
+    if "date" in forms or forms >= {"year", "age"}:
+        return "date"
     kind = max(columns, key=lambda column: (column.topic is not None, column.values.count())).kind
     # One list may write months as numbers and another as words.
     return "category" if kind == "number" and _worded(columns) else kind
@@ -164,38 +168,55 @@ def _implies(finer: FieldPlan, coarser: FieldPlan) -> bool:
         possible = coarser.kind == "category" and finer.kind != "name"
     return possible and all(
         finer.columns[index].values.count() >= 0.9 * column.values.count()
-        and roles.foretells(finer.columns[index], column) > 0.9
+        and (roles.foretells(finer.columns[index].values, column.values) or 0) > 0.9
         and column.coincidence < 0.8
         for index, column in coarser.columns.items()
     )
 
 
-def _assign_roles(
-    lists: Sequence[ListDraft], portraits: Sequence[Sequence[Portrait]], shared: Sequence[FieldPlan]
-) -> None:
-    weights = [roles.find_weight(columns) for columns in portraits]
-    weighted = [index for index, weight in enumerate(weights) if weight]
-    survey = weighted[0] if len(weighted) == 1 and weighted[0] > 0 else None
-    for entry, weight in zip(lists, weights, strict=True):
-        if weight and survey is None:
-            entry.doubts.append(
-                f'"{weight.heading}" may be a design weight, and is not used. A study can weight '
-                "one list, which must come after the census."
+def _part_of(whole: FieldPlan, shared: Sequence[FieldPlan]) -> FieldPlan | None:
+    """One of the fields that spell this one out in every list, as a name's parts do."""
+    parts = [
+        other
+        for other in shared
+        if whole.first.is_worded
+        and whole.columns.keys() <= other.columns.keys()
+        and all(_holds(column, other.columns[index]) for index, column in whole.columns.items())
+    ]
+    return parts[0] if len(parts) > 1 else None
+
+
+def _holds(whole: Portrait, part: Portrait) -> bool:
+    if not part.is_worded or part.words_in_value >= whole.words_in_value:
+        return False
+    stray = part.words.list.set_difference(whole.words).list.len()
+    return (stray == 0).sum() > 0.9 * part.words.count()
+
+
+def _doubt_pairing(lists: Sequence[ListDraft], pairing: Pairing) -> None:
+    for group in pairing.identifiers:
+        index, column = next(iter(group.items()))
+        lists[index].doubts.append(
+            f'"{column.heading}" has the same value for a person in another list, and is not used '
+            "to link. If it is a trusted identifier, and no truth to test against, name it as "
+            "`entity` in each list."
+        )
+    for group in pairing.groups:
+        index, column = next(iter(group.items()))
+        if all(c.kind == "code" and c.topic is None and c.is_distinct for c in group.values()):
+            lists[index].doubts.append(
+                f'"{column.heading}" looks like an identifier that the lists share, and is '
+                "compared as a field. Take it out of [fields] if it is a truth to test against."
             )
-    cluster = None if survey is None else roles.find_complete(portraits[survey], "cluster")
-    areas = next((found.columns for found in shared if cluster in found.columns.values()), {})
-    for index, (entry, columns) in enumerate(zip(lists, portraits, strict=True)):
-        fields = [found.columns[index] for found in shared if index in found.columns]
-        spare = [column for column in columns if column not in fields]
-        found = {
-            "id": roles.find_id(spare),
-            "household": roles.find_household(spare, fields),
-            "erroneous": None if index else roles.find_flag(spare, "erroneous"),
-            "out_of_scope": roles.find_flag(spare, "out of scope"),
-        }
-        if index == survey:
-            stratum = roles.find_complete(spare, "design stratum")
-            found |= {"weight": weights[index], "cluster": cluster, "design_stratum": stratum}
-        else:
-            found["area"] = areas.get(index)
-        entry.roles = {key: column.heading for key, column in found.items() if column}
+    for i, j in pairing.strangers:
+        alike = set(lists[i].table.frame.columns) == set(lists[j].table.frame.columns)
+        if alike and j == i + 1 and not {i, j} & set(pairing.unseen):
+            lists[j].doubts.append(
+                f'this has the columns of "{lists[i].name}", and none of its people. If they are '
+                'parts of one list, give init a quoted pattern, like "provinces/*.csv".'
+            )
+    for index in pairing.unseen[-1:]:
+        lists[index].doubts.append(
+            "too few records are plainly the same person in another list, so the columns were "
+            "paired by their headings and values. Keep in [fields] only what seldom changes."
+        )

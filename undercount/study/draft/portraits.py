@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import polars as pl
 
@@ -19,8 +20,11 @@ from undercount.study.lists.columns import joined
 
 _SAMPLE = 5_000  # values that a kind is judged on
 _MOST_CATEGORIES = 40
+_MOST_WORDED_CATEGORIES = 60  # the states of a federation
 _MOST = 0.8
 _DATE = r"\d[-/. 年]+\w+[-/., 月]+\d|\d\p{L}{3}\d\d|^\d{8}$|\p{L}.* \d{4}$"
+_YEAR, _AGE = r"^(1[3-9]|2[0-5])\d\d$", r"^(\d\d?|1[01]\d)$"  # in any of the calendars read
+_SYLLABLE = r"[\p{Han}\p{Hangul}]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,7 @@ class Portrait:
     headings: tuple[str, ...]  # several if the column is made by joining them
     topic: Topic | None
     kind: FieldKind
+    typed: pl.Series
     values: pl.Series  # without case, accents, punctuation or leading zeros
     identifies: bool  # every record has its own value
     date_order: DateOrder | None = None  # a guess, where the dates themselves do not say
@@ -40,6 +45,11 @@ class Portrait:
     def distinct(self) -> int:
         return self.values.drop_nulls().n_unique()
 
+    @property
+    def is_distinct(self) -> bool:
+        """Whether nearly every record has a value of its own."""
+        return self.distinct >= 0.9 * len(self.values)
+
     @cached_property
     def shares(self) -> pl.DataFrame:
         return self.values.drop_nulls().alias("value").value_counts(normalize=True, name="share")
@@ -49,10 +59,47 @@ class Portrait:
         """The chance that two records share a value."""
         return float((self.shares["share"] ** 2).sum())
 
+    @property
+    def is_worded(self) -> bool:
+        """Whether it is a name or a text. Surnames of one syllable are few enough to be codes."""
+        return self.kind in ("name", "text") or (self.is_syllabic and self.distinct > 10)
+
+    @cached_property
+    def is_syllabic(self) -> bool:
+        return _share(_sample(self.typed), _SYLLABLE) > _MOST
+
+    @cached_property
+    def words(self) -> pl.Series:
+        return self.split(self.typed)
+
+    def split(self, typed: pl.Series) -> pl.Series:
+        """Each value's words, or syllables, without case or accents. Null where there are none."""
+        plain = typed.str.normalize("NFKD").str.replace_all(r"[\p{M}'’]", "").str.normalize("NFC")
+        word = _SYLLABLE if self.is_syllabic else r"[\p{L}\p{N}]+"
+        return blanked(plain, ~plain.str.contains(word)).str.to_uppercase().str.extract_all(word)
+
+    @cached_property
+    def words_in_value(self) -> float:
+        return int(self.words.list.len().sum()) / max(self.words.count(), 1)
+
+    @cached_property
+    def form(self) -> Literal["date", "year", "age"] | None:
+        """How the column could tell when people were born, if it could."""
+        if self.kind != "number":
+            return "date" if self.kind == "date" else None
+        sample = _sample(self.values)
+        return "year" if _share(sample, _YEAR) > _MOST else "age" if _is_age(sample) else None
+
+    @cached_property
+    def years(self) -> pl.Series:
+        """The years of birth, but for a constant."""
+        years = self.values.str.head(4).cast(pl.Float64, strict=False)
+        return -years if self.form == "age" else years
+
     @cached_property
     def numbers_the_records(self) -> bool:
         """Whether this is a list's own id: it is headed so, or it counts upwards."""
-        if self.topic in (*PERSONAL, "personal number") or self.distinct < 0.9 * len(self.values):
+        if self.topic in (*PERSONAL, "personal number") or not self.is_distinct:
             return False
         if self.topic == "id":
             return True
@@ -71,7 +118,7 @@ def portray(tables: Sequence[TextTable]) -> list[list[Portrait]]:
     lists = [
         [_portrait(table, values) for values in table.frame if _usable(values)] for table in tables
     ]
-    _join_split_columns(tables, lists)
+    _join_headed_dates(tables, lists)
     dates = [[column for column in columns if column.kind == "date"] for columns in lists]
     for index, (table, columns) in enumerate(zip(tables, lists, strict=True)):
         others = [date for i, found in enumerate(dates) if i != index for date in found]
@@ -80,26 +127,22 @@ def portray(tables: Sequence[TextTable]) -> list[list[Portrait]]:
     return [[column for column in columns if column.distinct] for columns in lists]
 
 
-def _join_split_columns(tables: Sequence[TextTable], lists: Sequence[list[Portrait]]) -> None:
-    """Where one list has a whole date of birth or name, join the parts that another has."""
-    headed = [{column.topic: column for column in reversed(columns)} for columns in lists]
-    births = [any(c.kind == "date" and c.topic in ("born", None) for c in cs) for cs in lists]
-    whole_name = any(map(_has_whole_name, tables, headed))
-    for table, columns, topics, born in zip(tables, lists, headed, births, strict=True):
-        if any(births) and not born and topics.keys() >= {"year", "month", "day"}:
+def put_together(table: TextTable, headings: tuple[str, ...], like: Portrait) -> Portrait | None:
+    """These columns joined, to meet one that another list holds whole."""
+    typed = joined(table, headings, like.kind)
+    whole = Portrait(headings, like.topic, like.kind, typed, _comparable(typed), False)
+    return _as_dates(table, whole) if like.kind == "date" else whole
+
+
+def _join_headed_dates(tables: Sequence[TextTable], lists: Sequence[list[Portrait]]) -> None:
+    """Where one list has a whole date of birth, join the parts that another's headings show."""
+    births = [[c for c in cs if c.kind == "date" and c.topic in ("born", None)] for cs in lists]
+    whole = next((found[0] for found in births if found), None)
+    for table, columns, own in zip(tables, lists, births, strict=True):
+        topics = {column.topic: column for column in reversed(columns)}
+        if whole and not own and topics.keys() >= {"year", "month", "day"}:
             parts = (topics["year"].heading, topics["month"].heading, topics["day"].heading)
-            whole = Portrait(parts, "born", "date", joined(table, parts, "date"), False)
-            columns += filter(None, [_as_dates(table, whole)])
-        if whole_name and topics.keys() >= {"forename", "surname"} and "name" not in topics:
-            names = (topics["forename"].heading, topics["surname"].heading)
-            values = _comparable(joined(table, names, "name"))
-            columns.append(Portrait(names, "name", "name", values, False))
-
-
-def _has_whole_name(table: TextTable, topics: dict[Topic | None, Portrait]) -> bool:
-    if topics.keys() & {"name", "forename", "surname"} != {"name"}:
-        return False
-    return _share(_sample(table.frame[topics["name"].heading]), " ") > _MOST
+            columns += filter(None, [put_together(table, parts, whole)])
 
 
 def _usable(values: pl.Series) -> bool:
@@ -121,7 +164,7 @@ def _portrait(table: TextTable, typed: pl.Series) -> Portrait:
     worded: FieldKind = "name" if _share(_sample(typed), r"\d") < 0.5 else "code"
     typed = without_marks(typed.alias("_").to_frame(), {"_": worded})["_"].alias(typed.name)
     sample = _sample(typed)
-    column = Portrait((typed.name,), topic, "code", _comparable(typed), identifies)
+    column = Portrait((typed.name,), topic, "code", typed, _comparable(typed), identifies)
     if (topic == "born" or _share(sample, _DATE) > 0.5) and (dated := _as_dates(table, column)):
         return dated
     if _share(sample, r"^[-+]?\d[\d.,]*$") < _MOST:
@@ -180,11 +223,14 @@ def _kind_of_numbers(typed: pl.Series, numbers: pl.Series, topic: Topic | None) 
         return "category"
     if topic in ("postcode", "address", "personal number") or _share(typed, r"^0\d\d") > 0.01:
         return "code"
-    age_or_year = (
-        _share(numbers, r"^(\d\d?|1[01]\d)$") > 0.98 or _share(numbers, r"^(19|20)\d\d$") > 0.9
-    )
+    age_or_year = _is_age(numbers) or _share(numbers, _YEAR) > 0.9
     measured = _share(numbers, r"\.") > 0.2 and _share(numbers, PLAIN_NUMBER) >= _MOST
     return "number" if age_or_year or measured else "code"
+
+
+def _is_age(numbers: pl.Series) -> bool:
+    """Whether nearly all could be ages, or the code for an unknown one."""
+    return _share(numbers, _AGE) > _MOST and _share(numbers, f"{_AGE}|^-|^(88|99)\\d$") > 0.98
 
 
 def _kind_of_words(sample: pl.Series, topic: Topic | None) -> FieldKind:
@@ -196,9 +242,11 @@ def _kind_of_words(sample: pl.Series, topic: Topic | None) -> FieldKind:
     if topic in ("postcode", "personal number"):
         return "code"
     if topic != "address" and sample.str.to_uppercase().n_unique() <= min(
-        _MOST_CATEGORIES, len(sample) / 3
+        _MOST_WORDED_CATEGORIES, len(sample) / 3
     ):
         return "category"
     if with_digits >= 0.5:
         return "text" if _share(sample, r"\s\p{L}{3}|\p{L}{3}\s|\p{L}{6}") > 0.5 else "code"
-    return "name" if topic is None and _share(sample, r"\s") < 0.5 else "text"
+    # Places of several words recur, and whole names hardly do.
+    named = _share(sample, r"\s") < 0.5 or sample.n_unique() > len(sample) / 2
+    return "name" if topic is None and named else "text"

@@ -2,15 +2,21 @@
 
 import os
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 from undercount.readers.words import fold, listing, toml_key, toml_text
 from undercount.study.draft.plan import FieldPlan, Plan
+from undercount.study.draft.portraits import Portrait
 
 _ROLES = {
     "id": "this list's own id for each record",
     "household": "this list's own household number",
     "erroneous": "true where a check found that the record should not be there",
+    "erroneous_weight": "CHECK: taken to be the weight of each checked record",
+    "imputed": "CHECK: taken to mark whole-person imputations, which are never linked",
+    "mover": "whether the person moved between census day and the survey",
+    "area_weight": "CHECK: taken to be the weight of the first stage alone",
     "out_of_scope": "true where the person was not in the population on census day",
     "area": "the survey's cluster that each record lies in",
     "weight": "CHECK: taken to be a sample's design weight",
@@ -29,6 +35,12 @@ def study_text(plan: Plan, folder: Path, strata: list[str]) -> str:
         f"name = {toml_text(plan.lists[0].name + ' coverage')}",
         "seed = 1",
     ]
+    dates = [found for found in plan.fields if found.kind == "date"]
+    if any(column.form == "age" for found in dates for column in found.columns.values()):
+        lines += _comment(
+            "Ages are compared with dates of birth, as of a day that is inferred from the lists. "
+            "If you know it, give it here, like: census_day = 2026-03-01"
+        )
     for index in range(len(plan.lists)):
         lines += ["", *_list(plan, index, folder)]
     lines += [
@@ -68,7 +80,7 @@ def _list(plan: Plan, index: int, folder: Path) -> list[str]:
     lines = ["[[lists]]", f"name = {toml_text(entry.name)}", f"path = {_path(entry.path, folder)}"]
     if entry.sheet:
         lines.append(f"sheet = {toml_text(entry.sheet)}  # CHECK: the workbook has several")
-    lines += [f"{key} = {toml_text(name)}  # {_ROLES[key]}" for key, name in entry.roles.items()]
+    lines += [f"{key} = {_columns(own)}  # {_ROLES[key]}" for key, own in entry.roles.items()]
     lines += [f"# CHECK: {_printable(doubt)}" for doubt in entry.doubts]
     if "id" not in entry.roles:
         lines.append("# No column gives every record an id of its own, so row numbers are used.")
@@ -79,7 +91,9 @@ def _list(plan: Plan, index: int, folder: Path) -> list[str]:
         )
     if index and not any("weight" in other.roles for other in plan.lists):
         lines.append('# If this is a sample survey, add weight = "..." and cluster = "...".')
-    used = {name for column in own.values() for name in column.headings} | set(entry.roles.values())
+    used = {name for column in own.values() for name in column.headings}.union(
+        *entry.roles.values()
+    )
     if unused := [name for name in entry.table.frame.columns if name not in used]:
         lines += _comment(f"Not used: {listing(unused, 40)}.")
     renamed = []
@@ -90,14 +104,37 @@ def _list(plan: Plan, index: int, folder: Path) -> list[str]:
             != [name for name in entry.table.frame.columns if fold(name) == fold(found.name)]
             or not headings
         ):
-            renamed.append(f"columns.{toml_key(found.name)} = {_headings(headings)}")
-    return lines + renamed
+            renamed.append(
+                f"columns.{toml_key(found.name)} = {_source(own.get(found.name), found)}"
+            )
+    return (
+        lines
+        + renamed
+        + [
+            f"values.{toml_key(name)} = {_table(codes)}  # CHECK: as people in both lists show"
+            for name, column in own.items()
+            if (codes := plan.codes.get(column))
+        ]
+    )
 
 
-def _headings(headings: list[str]) -> str:
-    if len(headings) > 1:
-        return f"[{', '.join(map(toml_text, headings))}]  # joined into one"
-    return toml_text(headings[0]) if headings else '""  # not in this list'
+def _table(codes: dict[str, str]) -> str:
+    pairs = (f"{toml_text(old)} = {toml_text(new)}" for old, new in codes.items())
+    return f"{{ {', '.join(pairs)} }}"
+
+
+def _columns(headings: Sequence[str]) -> str:
+    quoted = ", ".join(map(toml_text, headings))
+    return f"[{quoted}]" if len(headings) > 1 else quoted
+
+
+def _source(column: Portrait | None, found: FieldPlan) -> str:
+    if column is None:
+        return '""  # not in this list'
+    if len(column.headings) > 1:
+        return f"{_columns(column.headings)}  # joined into one"
+    coarse = found.kind == "date" and column.form != "date"
+    return _columns(column.headings) + f"  # the {column.form} alone" * coarse
 
 
 def _path(path: Path, folder: Path) -> str:
@@ -112,7 +149,11 @@ def _path(path: Path, folder: Path) -> str:
 def _age_bands(fields: list[FieldPlan]) -> list[str]:
     for found in fields:
         if found.kind == "date" or found.first.topic in ("year", "age"):
-            breaks = [18, 35, 65] if found.first.topic == "age" else [1960, 1980, 2000]
+            breaks = (
+                [18, 35, 65]
+                if found.kind != "date" and found.first.topic == "age"
+                else [1960, 1980, 2000]
+            )
             return [
                 '# For age groups too, add "band" to `by`, and uncomment:',
                 f"# band = {{ from = {toml_text(found.name)}, breaks = {breaks} }}",
