@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from tests.rematch.review.desks import open_ledger
 from tests.rematch.samples import three_lists
 from undercount.errors import InputError
 from undercount.readers.files import read_table
@@ -28,7 +29,7 @@ def path(tmp_path):
 
 @pytest.fixture
 def ledger(sample, path):
-    return sample.ledger(path)
+    return open_ledger(sample, path)
 
 
 def type_verdict(path, row, verdict):
@@ -48,7 +49,7 @@ def test_each_answer_is_on_disk_for_a_run_and_for_the_next_review(sample, ledger
         ledger.record(question, BLANK, Answer(*row[3:]))
     verdicts = read_verdicts(path, sample.study, sample.lists, sample.design)
     assert set(verdicts.drop_nulls("verdict").rows()) == set(expected.rows())
-    assert sample.ledger(path).answers == ledger.answers
+    assert open_ledger(sample, path).answers == ledger.answers
 
 
 def test_undo_brings_back_each_earlier_answer_in_turn(ledger, path):
@@ -56,9 +57,10 @@ def test_undo_brings_back_each_earlier_answer_in_turn(ledger, path):
     ledger.record(first, BLANK, NO_MATCH)
     ledger.record(first, NO_MATCH, UNRESOLVED)
     for before in ("no_match", None):
-        assert ledger.undo() == first
+        assert ledger.last_answered() == first
+        ledger.undo()
         assert read_table(path)[0, "verdict"] == before
-    assert ledger.undo() is None
+    assert ledger.last_answered() is None
     assert not ledger.lost()
 
 
@@ -116,7 +118,7 @@ def test_a_deleted_file_comes_back_with_its_verdicts(ledger, path):
 def test_a_grown_sample_adds_its_questions_after_the_old_ones(sample, path):
     sample.filled.write_csv(path)
     larger = replace(sample, size=60)
-    larger.ledger(path)
+    open_ledger(larger, path)
     table = read_table(path)
     assert table.head(sample.sheet.height).equals(sample.filled)
     assert sorted(table[:, :3].rows()) == sorted(larger.sheet[:, :3].rows())
@@ -148,11 +150,11 @@ def test_a_failed_save_changes_nothing_and_says_so(ledger, path, monkeypatch):
     with pytest.raises(InputError, match="Nothing was saved"):
         ledger.record(ledger.questions[0], BLANK, NO_MATCH)
     assert (path.read_bytes(), ledger.answers) == (before, {})
-    assert list(path.parent.iterdir()) == [path]
+    assert sorted(path.parent.iterdir()) == [path.with_name(".gitignore"), path]
 
 
 def test_two_reviews_of_one_file_keep_each_others_answers(sample, ledger, path):
-    other = sample.ledger(path)
+    other = open_ledger(sample, path)
     ledger.record(ledger.questions[0], BLANK, NO_MATCH)
     other.record(other.questions[1], BLANK, NO_MATCH)
     ledger.record(ledger.questions[2], BLANK, NO_MATCH)
@@ -161,4 +163,4 @@ def test_two_reviews_of_one_file_keep_each_others_answers(sample, ledger, path):
 
 def test_a_workbook_is_never_rewritten(sample, tmp_path):
     with pytest.raises(InputError, match="Save that file as CSV"):
-        sample.ledger(tmp_path / "verdicts.xlsx")
+        open_ledger(sample, tmp_path / "verdicts.xlsx")

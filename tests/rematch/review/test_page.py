@@ -1,6 +1,5 @@
 """The page, in a real browser."""
 
-import threading
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -8,29 +7,10 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
+from tests.rematch.review.desks import TOKEN, press, serving
 from tests.rematch.samples import three_lists
 from undercount.readers.files import read_table
-from undercount.rematch.review.cases import Cases, home_fields
-from undercount.rematch.review.server import listen, make_server
 from undercount.rematch.sheet import CANDIDATE_IDS
-
-TOKEN = "token-for-the-test"
-
-
-@contextmanager
-def serving(sample, path):
-    fields = sample.study.fields
-    cases = Cases(sample.sheet, sample.lists, fields, home_fields(sample.linkage, fields))
-    server = make_server(sample.study.name, cases, sample.ledger(path), TOKEN)
-    with listen(0) as socket:
-        address = "http://{}:{}".format(*socket.getsockname())
-        thread = threading.Thread(target=server.run, args=([socket],))
-        thread.start()
-        try:
-            yield address
-        finally:
-            server.should_exit = True
-            thread.join()
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +39,7 @@ def review(tab, path):
 
     @contextmanager
     def review(sample):
-        with serving(sample, path) as address:
+        with serving(sample, path.parent) as address:
             tab.goto(f"{address}/?token={TOKEN}")
             expect(tab.locator("#count")).to_contain_text("answered")
             yield tab
@@ -68,12 +48,6 @@ def review(tab, path):
     yield review
     tab.remove_listener("pageerror", note)
     assert not errors
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-        expect(page.locator("body")).to_have_attribute("aria-busy", "false")
 
 
 def saved(path):
@@ -100,7 +74,7 @@ def test_a_whole_sample_can_be_answered_by_keyboard(sample, review, path):
                 expect(page.locator("#results .id").first).to_have_text(row["match_id"])
                 press(page, "Enter", "Enter")
         expect(page.get_by_text("Every question is answered")).to_be_visible()
-    assert read_table(path).equals(sample.filled)
+    assert read_table(path).drop("reviewer").equals(sample.filled)
 
 
 def test_undo_goes_back_even_after_a_reload(sample, review, path):
@@ -201,7 +175,7 @@ def test_the_page_is_the_same_whatever_the_linkage_decided(sample, tab, tmp_path
     contrary = Contrary(sample.population, replace(sample.linkage, steps=steps))
     shown = []
     for each in (sample, contrary):
-        with serving(each, tmp_path / "verdicts.csv") as address:
+        with serving(each, tmp_path) as address:
             urls = (f"{address}/questions/{place}?token={TOKEN}" for place in range(10))
             shown.append([tab.request.get(url).json()["case"] for url in urls])
     assert shown[0] == shown[1]
@@ -244,7 +218,7 @@ def test_the_page_stays_put_and_says_so_when_the_review_has_stopped(sample, revi
 
 def test_only_this_machine_with_the_token_is_answered(sample, tab, path):
     change = {"seen": {}, "answer": {"verdict": "no_match"}}
-    with serving(sample, path) as address:
+    with serving(sample, path.parent) as address:
         assert address.startswith("http://127.0.0.1:")
         for query in ("", "?token=", "?token=wröng"):
             assert tab.request.get(f"{address}/{query}").status == 403

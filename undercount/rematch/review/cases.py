@@ -8,9 +8,9 @@ import polars as pl
 
 from undercount.linkage.result import Linkage
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
+from undercount.rematch.answers import Question
 from undercount.rematch.review.differences import Cell, compare
 from undercount.rematch.review.search import Index
-from undercount.rematch.sheet import CANDIDATE_IDS
 
 _MOST_RESULTS = 10
 _MOST_HOUSEMATES = 15
@@ -47,44 +47,42 @@ def home_fields(linkage: Linkage, fields: Mapping[str, FieldKind]) -> list[str]:
 
 
 class Cases:
-    """The sheet's questions, by their place in it."""
+    """The records behind any question."""
 
     def __init__(
         self,
-        sheet: pl.DataFrame,
         lists: Sequence[Records],
         fields: Mapping[str, FieldKind],
         home_fields: Collection[str],
     ) -> None:
         self.fields = fields
-        self._questions = sheet.select("list", "record_id", "other_list").rows()
-        self._candidates = sheet.select(CANDIDATE_IDS).rows()
         self._frames = {one.name: one.in_scope() for one in lists}
         self._home_fields = home_fields
         self._indexes: dict[str, Index] = {}
         self._indexing = threading.Lock()
 
-    def case(self, place: int, match_id: str | None) -> Case:
-        """A match that was found by searching is shown after the candidates."""
-        own, record_id, other = self._questions[place]
+    def case(self, question: Question, shown: Sequence[str | None]) -> Case:
+        """`shown` has the ids of the candidates, in order."""
+        own, record_id, other = question
         [record] = self._fetch(own, [record_id])
-        ids = [one for one in dict.fromkeys([*self._candidates[place], match_id]) if one]
+        ids = [one for one in dict.fromkeys(shown) if one]
         candidates = (self._resident(other, one, record) for one in self._fetch(other, ids))
         return Case(own, other, self._resident(own, record, record), tuple(candidates))
 
-    def search(self, place: int, text: str) -> tuple[Resident, ...]:
-        own, record_id, other = self._questions[place]
+    def search(self, question: Question, text: str) -> tuple[Resident, ...]:
+        own, record_id, other = question
         [record] = self._fetch(own, [record_id])
         like = " ".join(value for field in self.fields if (value := record.get(field)))
-        found = self._frames[other][self._index(other).find(text, _MOST_RESULTS, like)]
+        rows = self._index(other).find(text, _MOST_RESULTS + (own == other), like)
+        found = self._frames[other][rows].filter((pl.col(ID) != record_id) | (own != other))
         return tuple(self._resident(other, one, record) for one in found.to_dicts())
 
     def holds(self, name: str, record_id: str) -> bool:
         return bool(self._fetch(name, [record_id]))
 
     def prepare_search(self) -> None:
-        """Index the lists now, so that the first search need not wait."""
-        for name in dict.fromkeys(other for _, _, other in self._questions):
+        """Index the lists that others are sought in, so that the first search need not wait."""
+        for name in list(self._frames)[:-1]:
             self._index(name)
 
     def _index(self, name: str) -> Index:

@@ -1,4 +1,4 @@
-"""The verdict file, which the page shares with whoever has it open in a spreadsheet.
+"""A file of verdicts, which the page shares with whoever has it open in a spreadsheet.
 
 The file is the only state that matters. Every change reads it afresh, alters one answer, and
 puts a whole new file in its place, so a crash leaves either the old file or the new one.
@@ -9,9 +9,10 @@ import hashlib
 import os
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -20,6 +21,7 @@ from undercount.errors import InputError
 from undercount.readers.files import write_csv
 from undercount.records import Records
 from undercount.rematch.answers import (
+    About,
     Answer,
     Question,
     VerdictRow,
@@ -29,74 +31,115 @@ from undercount.rematch.answers import (
 )
 from undercount.rematch.contradictions import contradictions
 from undercount.rematch.fingerprint import FINGERPRINT
-from undercount.rematch.verdicts import answers_by_question
+from undercount.rematch.result import REVIEWER
+from undercount.rematch.review.git_ignore import ignore
+from undercount.rematch.review.holds import Visitor
+from undercount.rematch.verdicts import rows_by_question
+
+_NOBODY = Visitor()
 
 
 class ConflictError(InputError):
     """The answer in the file is no longer the one that the reviewer was looking at."""
 
 
+@dataclass(frozen=True)
+class _Change:
+    seen: Answer  # which must still be the answer in the file
+    answer: Answer
+    reviewer: str | None
+
+
 class Ledger:
     def __init__(
-        self, path: Path, sheet: pl.DataFrame, lists: Sequence[Records], keys: Mapping[str, str]
+        self,
+        path: Path,
+        sheet: pl.DataFrame,
+        lists: Sequence[Records],
+        keys: Mapping[str, str],
+        about: About = "earlier",
     ) -> None:
-        """Create the file from the sheet, or add to it the questions that it lacks."""
+        """Read the file if there is one. Nothing is written until `save` or an answer."""
         if path.suffix.lower() != ".csv":
             raise InputError(
                 f"The review page saves CSV, and would spoil {path}. Save that file as CSV, and "
-                "point [rematch] path at the copy."
+                "point the study at the copy."
             )
         self.path = path
-        self.questions = [Question(*row) for row in sheet.select(Question._fields).iter_rows()]
+        self.sheet = sheet.clear()
+        self.places: dict[Question, int] = {}
+        self.questions: list[Question] = []
         self.answers: dict[Question, Answer] = {}
-        self._sheet, self._lists, self._keys = sheet, lists, keys
+        self.reviewers: dict[Question, str] = {}
+        self._lists, self._keys, self._about = lists, keys, about
         self._table = sheet.clear()
         self._rows: list[VerdictRow] = []
         self._content: bytes | None = None
         self._holds_more = False  # a title, a footnote, or text in a code page that was guessed
-        self._history: list[tuple[Question, Answer, Answer]] = []  # before and after
-        self._given: dict[Question, Answer] = {}
-        self._change({})
+        # By tab: what would take back each answer that was given there.
+        self._undoings: dict[str, list[tuple[Question, _Change]]] = defaultdict(list)
+        self._given: dict[Question, _Change] = {}
+        self.extend(sheet)
+        self.refresh()
+
+    def extend(self, sheet: pl.DataFrame) -> None:
+        """Add the new questions at the end, so that no page's question changes under it."""
+        asked = [Question(*row) for row in sheet.select(Question._fields).iter_rows()]
+        new = [at for at, question in enumerate(asked) if question not in self.places]
+        self.sheet = pl.concat([self.sheet, sheet[new]])
+        self.questions += [asked[at] for at in new]
+        self.places = {question: place for place, question in enumerate(self.questions)}
 
     def answer(self, question: Question) -> Answer:
         return self.answers.get(question, Answer())
+
+    def open_places(self) -> list[int]:
+        return [at for at, question in enumerate(self.questions) if question not in self.answers]
 
     def refresh(self) -> None:
         """Take in what others have written. A file that is gone is written again on next saving."""
         content = self._read()
         if content is not None and content != self._content:
             table = open_verdicts(self.path)
-            rows = read_rows(table, self._lists, self.questions, self._keys)
+            rows = read_rows(table, self._lists, self.questions, self._keys, self._about)
             refuse(table.place, [(row.fault, [row.number]) for row in rows if row.fault])
-            self._table, self._rows, self.answers = table.frame, rows, answers_by_question(rows)
+            self._adopt(table.frame, rows)
             self._holds_more = bool(table.notes) or bool((table.rows.head(1) > 2).any())
         self._content = content
 
-    def record(self, question: Question, seen: Answer, answer: Answer) -> None:
-        self._change({question: (seen, answer)})
-        if answer != seen:
-            self._history.append((question, seen, answer))
+    def save(self) -> None:
+        """Create the file from the sheet, or add to it the questions that it lacks."""
+        self._change({})
 
-    def undo(self) -> Question | None:
-        """Take back the last answer given here, and say which question it was."""
-        if not self._history:
-            return None
-        question, before, after = self._history[-1]
+    def record(
+        self, question: Question, seen: Answer, answer: Answer, visitor: Visitor = _NOBODY
+    ) -> None:
+        undoing = _Change(answer, seen, self.reviewers.get(question))
+        self._change({question: _Change(seen, answer, answer.verdict and visitor.reviewer)})
+        if answer != seen:
+            self._undoings[visitor.tab].append((question, undoing))
+
+    def last_answered(self, visitor: Visitor = _NOBODY) -> Question | None:
+        return next((question for question, _ in reversed(self._undoings[visitor.tab])), None)
+
+    def undo(self, visitor: Visitor = _NOBODY) -> None:
+        """Take back the visitor's last answer, which must exist."""
+        undoings = self._undoings[visitor.tab]
         try:
-            self._change({question: (after, before)})
+            self._change(dict(undoings[-1:]))
         except ConflictError:
-            self._history.pop()
+            undoings.pop()
             raise
-        self._history.pop()
-        return question
+        undoings.pop()
 
     def lost(self) -> list[Question]:
         """Answered here but blank in the file, as when a spreadsheet saves an older copy."""
-        return [q for q, given in self._given.items() if given.verdict and q not in self.answers]
+        given = self._given.items()
+        return [q for q, change in given if change.answer.verdict and q not in self.answers]
 
     def restore(self) -> None:
         self.refresh()
-        self._change({question: (Answer(), self._given[question]) for question in self.lost()})
+        self._change({q: replace(self._given[q], seen=Answer()) for q in self.lost()})
 
     def contradictions(self) -> list[tuple[str, list[Question]]]:
         found = contradictions(self._rows, [one.name for one in self._lists if one.unique])
@@ -105,8 +148,13 @@ class Ledger:
             for fault, numbers in found
         ]
 
-    def _change(self, changes: Mapping[Question, tuple[Answer, Answer]]) -> None:
-        """Replace the first answer of each pair by the second."""
+    def _adopt(self, table: pl.DataFrame, rows: list[VerdictRow]) -> None:
+        self._table, self._rows, answered = table, rows, rows_by_question(rows)
+        self.answers = {question: row.answer for question, row in answered.items()}
+        self.reviewers = {q: row.reviewer for q, row in answered.items() if row.reviewer}
+
+    def _change(self, changes: Mapping[Question, _Change]) -> None:
+        ignore(self.path)
         try:
             with _turn_to_write(self.path.resolve().parent) as folder:
                 while not self._try_change(changes):
@@ -117,12 +165,12 @@ class Ledger:
                 f"Nothing was saved, as {self.path} cannot be written: {error.strerror}. Close it "
                 "in any other program, check its folder, and try again."
             ) from None
-        self._given |= {question: answer for question, (_, answer) in changes.items()}
+        self._given |= changes
 
-    def _try_change(self, changes: Mapping[Question, tuple[Answer, Answer]]) -> bool:
+    def _try_change(self, changes: Mapping[Question, _Change]) -> bool:
         """False if another program saved the file meanwhile."""
         self.refresh()
-        if any(self.answer(question) != seen for question, (seen, _) in changes.items()):
+        if any(self.answer(question) != change.seen for question, change in changes.items()):
             raise ConflictError(
                 "That answer was changed elsewhere meanwhile, so yours was not saved. The page now "
                 "shows what the file says."
@@ -131,20 +179,22 @@ class Ledger:
         lacking = [at for at, question in enumerate(self.questions) if question not in held]
         if not changes and not lacking and self._content is not None:
             return True
-        table = pl.concat([self._table, self._sheet[lacking]], how="diagonal")
+        table = pl.concat([self._table, self.sheet[lacking]], how="diagonal")
+        if REVIEWER not in table.columns and any(change.reviewer for change in changes.values()):
+            table = table.with_columns(pl.lit(None, pl.String).alias(REVIEWER))
         rows = self._rows + [VerdictRow(0, self.questions[at], Answer()) for at in lacking]
         rows = [replace(row, number=number) for number, row in enumerate(rows, start=2)]
         for at, row in enumerate(rows):
             if row.question is not None and row.question in changes:
-                answer = changes[row.question][1]
-                rows[at] = VerdictRow(row.number, row.question, answer)
+                answer, reviewer = changes[row.question].answer, changes[row.question].reviewer
+                rows[at] = VerdictRow(row.number, row.question, answer, reviewer=reviewer)
                 table[at, "verdict"], table[at, "match_id"] = answer.verdict, answer.match_id
-                table[at, FINGERPRINT] = self._sheet[
-                    self.questions.index(row.question), FINGERPRINT
-                ]
+                table[at, FINGERPRINT] = self.sheet[self.places[row.question], FINGERPRINT]
+                if REVIEWER in table.columns:
+                    table[at, REVIEWER] = reviewer
         if not self._replace(table):
             return False
-        self._table, self._rows, self.answers = table, rows, answers_by_question(rows)
+        self._adopt(table, rows)
         return True
 
     def _replace(self, table: pl.DataFrame) -> bool:

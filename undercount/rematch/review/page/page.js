@@ -2,10 +2,25 @@
 // People's values enter the page only as text nodes, through make().
 
 const WORDS = { match: "match", no_match: "no match", unresolved: "unresolved" };
+const PILES = {
+  sample: { name: "Sample", about: "" },
+  duplicates: { name: "Duplicates", about: "" },
+  second_look: {
+    name: "Second look",
+    about: "Some of these were chosen at random, so being here says nothing of the answer.",
+  },
+  queue: {
+    name: "Clerical queue",
+    about: "The linkage is in doubt here, and will take your answer as final.",
+  },
+};
+const NAME_COOKIE = "undercount-reviewer";
+const YEAR = 365 * 24 * 3600; // seconds
 const TYPING_PAUSE = 150; // milliseconds
 const WIDEST = 30; // characters
 const byId = (id) => document.getElementById(id);
 const box = byId("search");
+const nameBox = byId("reviewer");
 
 const widths = []; // by field
 let view = null; // what the server last sent
@@ -34,12 +49,39 @@ function button(label, action) {
   return element;
 }
 
+// Who is here. A tab keeps its identity over a reload. The name is also in a cookie, which unlike
+// other storage outlasts a change of port.
+
+const lot = () => crypto.getRandomValues(new Uint32Array(1))[0].toString(36);
+sessionStorage.tab ??= lot() + lot();
+
+function rename(name) {
+  nameBox.value = sessionStorage.reviewer = name.trim() || `reviewer ${lot()}`;
+  const value = encodeURIComponent(nameBox.value);
+  document.cookie = `${NAME_COOKIE}=${value}; max-age=${YEAR}; samesite=strict`;
+}
+
+function knownName() {
+  const cookie = document.cookie.split("; ").find((one) => one.startsWith(`${NAME_COOKIE}=`));
+  return sessionStorage.reviewer ?? decodeURIComponent(cookie?.split("=")[1] ?? "");
+}
+
 // Talking to the server
+
+function address(path) {
+  const url = new URL(path, location.href);
+  const { tab, reviewer, pile } = sessionStorage;
+  const token = new URLSearchParams(location.search).get("token");
+  for (const [key, value] of Object.entries({ token, tab, reviewer, pile })) {
+    if (value && !url.searchParams.has(key)) url.searchParams.set(key, value);
+  }
+  return url;
+}
 
 async function call(method, path, body) {
   let reply;
   try {
-    reply = await fetch(path + location.search, {
+    reply = await fetch(address(path), {
       method,
       headers: { "Content-Type": "application/json" },
       body: body && JSON.stringify(body),
@@ -74,8 +116,8 @@ async function go(method, path, body, done = "") {
   }
 }
 
-function visit(place) {
-  if (place >= 0 && place < view.verdicts.length) go("GET", `/questions/${place}`);
+function visit(place, onward = 0) {
+  if (place >= 0 && place < view.verdicts.length) go("GET", `/questions/${place}?onward=${onward}`);
 }
 
 function answer(verdict, matchId = null) {
@@ -108,6 +150,7 @@ async function search() {
 
 function show(next) {
   view = next;
+  sessionStorage.pile = view.pile;
   searches += 1;
   box.value = "";
   box.blur();
@@ -115,6 +158,9 @@ function show(next) {
   if (answered !== answeredBefore) byId("help").open = !answered;
   answeredBefore = answered;
   byId("count").textContent = `${answered} of ${view.verdicts.length} answered`;
+  byId("colleagues").textContent = view.colleagues ? `with ${view.colleagues} more here` : "";
+  const piles = Object.keys(view.piles);
+  byId("piles").replaceChildren(...(piles.length > 1 ? piles.map(pileButton) : []));
   byId("strip").replaceChildren(
     ...view.verdicts.map((verdict, at) => make("i", at === view.place ? "here" : verdict)),
   );
@@ -126,12 +172,25 @@ function show(next) {
   scrollTo(0, 0);
 }
 
+function pileButton(pile) {
+  const label = `${PILES[pile].name}: ${view.piles[pile]} open`;
+  const element = button(label, () => go("GET", `/open?pile=${pile}`));
+  if (pile === view.pile) element.ariaCurrent = "true";
+  return element;
+}
+
 const links = (places) => places.map((at) => button(`Question ${at + 1}`, () => visit(at)));
 
 function notices() {
   const found = (view?.contradictions ?? []).map(({ fault, places }) =>
     make("p", "", `Some verdicts contradict each other: ${fault}`, ...links(places)),
   );
+  if (view?.looked_first && !view.answer.verdict) {
+    const text =
+      "You gave the first verdict on this question. A colleague's look is worth more, so leave " +
+      "it if one can come. Otherwise search afresh, as if you had never seen it.";
+    found.push(make("p", "", text));
+  }
   if (view?.lost) {
     const text =
       `Answers given here are now blank in the file (${view.lost}). ` +
@@ -144,18 +203,26 @@ function notices() {
 
 function showFinished() {
   const placesOf = (verdict) => view.verdicts.flatMap((one, at) => (one === verdict ? [at] : []));
+  const open = view.piles[view.pile];
+  byId("outcome").textContent = open
+    ? `Nothing more for you here: what is still open (${open}) is for the other reviewers`
+    : "Every question is answered";
+  const waiting = Object.keys(view.piles).filter((pile) => pile !== view.pile && view.piles[pile]);
+  byId("onward").replaceChildren(waiting.length ? "Go on to" : "", ...waiting.map(pileButton));
   byId("tally").textContent = Object.entries(WORDS)
     .map(([verdict, words]) => `${placesOf(verdict).length} ${words}`)
     .join(", ");
   byId("path").textContent = view.path;
   const doubts = links(placesOf("unresolved"));
-  byId("doubts").replaceChildren(doubts.length ? "Unresolved, for a second look:" : "", ...doubts);
+  byId("doubts").replaceChildren(doubts.length ? "Unresolved:" : "", ...doubts);
 }
 
 function showCase() {
   const { list: own, other_list: other, record, candidates } = view.case;
   const { verdict } = view.answer;
-  byId("question").textContent = `Is this person in ${other}?`;
+  const again = own === other ? " again, under another id" : "";
+  byId("question").textContent = `Is this person in ${other}${again}?`;
+  byId("about").textContent = PILES[view.pile].about;
   byId("place").textContent = `Question ${view.place + 1}`;
   byId("source").textContent = `from ${own}`;
   byId("given").replaceChildren(
@@ -270,8 +337,8 @@ function searchForRecord() {
 const MOVES = {
   z: () => go("POST", "/undo", undefined, "Undone"),
   g: () => go("GET", "/open"),
-  arrowleft: () => visit((view.place ?? view.verdicts.length) - 1),
-  arrowright: () => visit((view.place ?? -1) + 1),
+  arrowleft: () => visit((view.place ?? view.verdicts.length) - 1, -1),
+  arrowright: () => visit((view.place ?? -1) + 1, 1),
 };
 const ACTIONS = {
   n: () => answer("no_match"),
@@ -290,6 +357,10 @@ const actionFor = (key) => view && (MOVES[key] ?? (view.case && ACTIONS[key]));
 document.addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase();
   if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
+  if (event.target === nameBox) {
+    if (key === "enter" || key === "escape") nameBox.blur();
+    return;
+  }
   if (event.target === box) {
     const into = (key === "arrowdown" || key === "enter") && results.length;
     if (into) look(view.case.candidates.length);
@@ -319,4 +390,12 @@ byId("strip").addEventListener("click", (event) => {
   visit(Math.floor(((event.clientX - left) / width) * view.verdicts.length));
 });
 box.addEventListener("input", search);
+nameBox.addEventListener("change", () => {
+  rename(nameBox.value);
+  if (view?.pile === "second_look") go("GET", "/open");
+});
+addEventListener("pagehide", () => {
+  if (view) navigator.sendBeacon(address(`/leave?ticket=${view.ticket}`));
+});
+rename(knownName());
 go("GET", "/open");

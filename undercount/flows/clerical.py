@@ -1,0 +1,28 @@
+"""The part of the full run that applies clerical decisions."""
+
+from undercount.flows.run import Run
+from undercount.linkage.result import Linkage
+from undercount.rematch.result import Rematch
+from undercount.results.cache import Stored
+from undercount.results.manifest import Inputs
+from undercount.tasks import clerical
+from undercount.tasks.ingest import Lists
+
+
+def apply_decisions(
+    run: Run,
+    lists: Lists,
+    undecided: Stored[Linkage],
+    answered: Stored[Rematch] | None,
+    inputs: Inputs,
+) -> tuple[Stored[Linkage], Stored[Linkage]]:
+    """The linkage with every decision, and the one for the estimate, which is mostly the same."""
+    path, fields = run.study.linkage.decisions, tuple(run.study.fields)
+    if path is None or inputs.decisions is None:
+        return undecided, undecided
+    decisions = run.do(clerical.read_decisions, "", path, inputs.decisions, run.reading(), lists)
+    decided = run.do(clerical.apply_decisions, "", undecided, lists, fields, decisions)
+    if answered is None:
+        return decided, decided
+    stage = clerical.set_aside_copied_verdicts
+    return decided, run.do(stage, "", undecided, decided, lists, fields, decisions, answered)
