@@ -16,11 +16,14 @@ from undercount.coverage.result import ESTIMATES, Coverage
 from undercount.errors import InputError
 from undercount.estimators.analysis import Row, StepErrors, analyse, analyse_linkage_free
 from undercount.estimators.selection.ranking import Search
+from undercount.linkage.clerical.fix import apply_decisions
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
 from undercount.readers.formats.typed import as_text, from_frame
 from undercount.records import FieldKind, Records
 from undercount.rematch.result import Rematch
+from undercount.rematch.review.decisions import linkage_to_correct, read_decisions
+from undercount.rematch.review.queue import queue_sheet
 from undercount.rematch.sample import draw_sample
 from undercount.rematch.sheet import make_sheet
 from undercount.rematch.verdicts import read_verdicts, verdicts_from_frame
@@ -65,10 +68,33 @@ class Result:
 
 
 class Linked:
-    """Lists that `link` has linked. Its three tables hold record ids or personal values."""
+    """Lists that `link` has linked. Its tables hold record ids or personal values."""
 
-    def __init__(self, study: Study, lists: Sequence[Records], linkage: Linkage) -> None:
-        self._study, self._lists, self._linkage = study, lists, linkage
+    def __init__(
+        self,
+        study: Study,
+        lists: Sequence[Records],
+        linkage: Linkage,
+        decisions: Path | pl.DataFrame | None = None,
+    ) -> None:
+        self._study, self._lists = study, lists
+        # Samples are drawn from the linkage before decisions, so that verdicts outlast them.
+        self._undecided = self._linkage = linkage
+        self._decisions = None if decisions is None else read_decisions(decisions, study, lists)
+        if self._decisions is not None:
+            self._linkage = apply_decisions(linkage, lists, study.fields, self._decisions)
+
+    def decide(self, decisions: "Frame | str | PathLike[str]") -> "Linked":
+        """The same lists under these clerical decisions, in place of any given before."""
+        undecided = self._study, self._lists, self._undecided
+        if isinstance(decisions, str | PathLike):
+            return Linked(*undecided, Path(decisions))
+        return Linked(*undecided, _polars(decisions, "decisions"))
+
+    @cached_property
+    def clerical_queue(self) -> pl.DataFrame:
+        """Questions on the doubtful records, those that move the estimate most first."""
+        return queue_sheet(self._study, self._lists, self._linkage)
 
     @cached_property
     def entities(self) -> pl.DataFrame:
@@ -87,7 +113,7 @@ class Linked:
 
     @cached_property
     def _design(self) -> pl.DataFrame:
-        return draw_sample(self._linkage, self._study.rematch.size, self._study.seed)
+        return draw_sample(self._undecided, self._study.rematch.size, self._study.seed)
 
     def measure(self, verdicts: "Frame | str | PathLike[str] | None" = None) -> Result:
         """Estimate the population, corrected by the answered `rematch_sample` if it is given."""
@@ -99,8 +125,12 @@ class Linked:
             else:
                 answers = verdicts_from_frame(_polars(given, "verdicts"), *asked)
             rematch = Rematch(self._design, answers)
-        coverage = measure(self._study, self._lists, self._linkage, rematch)
-        return Result(self._study, self._linkage, coverage)
+        linkage = self._linkage
+        if rematch is not None and self._decisions is not None:
+            linkage = linkage_to_correct(
+                self._undecided, linkage, self._lists, self._study.fields, self._decisions, rematch
+            )
+        return Result(self._study, linkage, measure(self._study, self._lists, linkage, rematch))
 
 
 def link(
@@ -131,7 +161,7 @@ def link(
     linkage = link_lists(records, settings.fields, settings.linkage, settings.seed)
     for caution in [note for each in records for note in each.notes] + linkage.cautions():
         warnings.warn(caution, stacklevel=2)
-    return Linked(settings, records, linkage)
+    return Linked(settings, records, linkage, settings.linkage.decisions)
 
 
 def estimate(

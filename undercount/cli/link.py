@@ -5,30 +5,36 @@ from undercount.cli.options import Out, StudyFile
 
 
 def command(study: StudyFile, out: Out = None) -> None:
-    """Link the lists, and save the entities and the scored pairs."""
-    from undercount.linkage.link import link_lists
-    from undercount.results.folder import ENTITIES, PAIRS, ResultsFolder, default_folder
+    """Link the lists, and save the entities, the scored pairs and the clerical queue."""
+    from undercount.rematch.review.decisions import link_and_decide
+    from undercount.rematch.review.queue import queue_sheet
+    from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder, default_folder
     from undercount.results.links import entity_table, pair_table, refuse_published, write_links
+    from undercount.results.queue import protect_queue
     from undercount.study.lists.ingest import read_lists
     from undercount.study.load import load_study
 
     settings = load_study(study)
+    decisions = settings.linkage.decisions
     folder = ResultsFolder(default_folder(study, out))
     refuse_published(folder)
     with terminal.progress("Reading the lists") as tell:
         lists = read_lists(settings)
         with folder.locked(tell):
             refuse_published(folder)
-            linkage = link_lists(
-                lists,
-                settings.fields,
-                settings.linkage,
-                settings.seed,
-                progress=terminal.counting(tell),
-            )
+            kept = protect_queue(folder, decisions)
+            linkage = link_and_decide(settings, lists, terminal.counting(tell))
             tell("Saving the links")
-            write_links(folder, entity_table(settings, lists, linkage), pair_table(linkage))
+            entities, queue = (
+                entity_table(settings, lists, linkage),
+                queue_sheet(settings, lists, linkage),
+            )
+            write_links(folder, entities, pair_table(linkage), queue)
 
+    if decisions and not decisions.exists():
+        terminal.warn(f"There are no decisions yet: {decisions} does not exist.")
+    if kept:
+        terminal.warn(kept)
     for doubt in (*(note for one in lists for note in one.notes), *linkage.cautions()):
         terminal.warn(doubt)
     links = {step.list_name: int(step.pairs["linked"].sum()) for step in linkage.steps}
@@ -46,3 +52,4 @@ def command(study: StudyFile, out: Out = None) -> None:
     terminal.show()
     terminal.show(f"Entities: {folder.root / ENTITIES}")
     terminal.show(f"Scored pairs: {folder.root / PAIRS}")
+    terminal.show(f"Clerical queue: {folder.root / QUEUE}")

@@ -8,17 +8,19 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from undercount.errors import InputError
-from undercount.flows import steps
+from undercount.flows import clerical, steps
 from undercount.flows.publishing import Outcome, publish_run
 from undercount.flows.run import start_run
 from undercount.flows.sources import find_sources
 from undercount.results.designs import DrawnFrom
-from undercount.results.folder import DESIGN, DESIGN_LISTS, ENTITIES, PAIRS
+from undercount.results.folder import DESIGN, DESIGN_LISTS, ENTITIES, PAIRS, QUEUE
 from undercount.results.manifest import read_manifest
 from undercount.results.published import Stages, current_result, read_stages, reopen
+from undercount.results.queue import protect_queue
 from undercount.results.rerun import refuse_stale, select_strata
 from undercount.study.load import load_study
 from undercount.tasks import estimate, linkage, rematch
+from undercount.tasks.clerical import write_queue
 
 
 def _run_name() -> str:
@@ -42,21 +44,25 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
         dask: The address of a Dask scheduler, to work on its cluster.
     """
     with start_run(study, out, dask) as run:
+        if kept := protect_queue(run.folder, run.study.linkage.decisions):
+            run.note(kept)
         sources = find_sources(run)
         lists = steps.ingest_lists(run, sources)
-        linked = steps.link_lists(run, lists)
-        design, answered = steps.rematch_sample(run, lists, linked, sources.inputs)
+        undecided = steps.link_lists(run, lists)
+        design, answered = steps.rematch_sample(run, lists, undecided, sources.inputs)
+        decided, linked = clerical.apply_decisions(run, lists, undecided, answered, sources.inputs)
         tabulation = steps.tabulate_strata(run, lists, linked, answered)
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})
 
         sheet = run.do(rematch.write_sheet, "", run.reading("seed"), lists, linked, design)
         entities = run.do(
-            linkage.list_entities, "", run.reading("seed", "strata", "disclosure"), lists, linked
+            linkage.list_entities, "", run.reading("seed", "strata", "disclosure"), lists, decided
         )
         confidential: dict[str, bytes | Path] = {
             ENTITIES: entities.table_file(),
-            PAIRS: run.do(linkage.list_pairs, "", linked).table_file(),
+            PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
+            QUEUE: run.do(write_queue, "", run.reading("seed"), lists, decided).load(),
             DESIGN: design.table_file(),
             DESIGN_LISTS: DrawnFrom(lists=sources.inputs.lists).model_dump_json().encode(),
         }
@@ -97,5 +103,5 @@ def stratum_rerun(
 
         names = {label: stored.name for label, stored in estimated.items()}
         stages = stages.model_copy(update={"strata": names})
-        same = {name: result / name for name in (ENTITIES, PAIRS, DESIGN, DESIGN_LISTS)}
+        same = {name: result / name for name in (ENTITIES, PAIRS, QUEUE, DESIGN, DESIGN_LISTS)}
         return publish_run(run, inputs, coverage, stages, same, labels)

@@ -100,6 +100,8 @@ def _provenance(run: Run, inputs: Inputs, rerun: tuple[str, ...]) -> dict[str, s
     lines |= {f"SHA-256 of the list {name}": sha256 for name, sha256 in inputs.lists.items()}
     if inputs.verdicts:
         lines["SHA-256 of the verdicts"] = inputs.verdicts
+    if inputs.decisions:
+        lines["SHA-256 of the clerical decisions"] = inputs.decisions
     return lines
 
 

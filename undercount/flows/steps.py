@@ -20,7 +20,7 @@ from undercount.results.cache import Stored
 from undercount.results.designs import find_draw
 from undercount.results.manifest import Inputs
 from undercount.study.settings import Study
-from undercount.tasks import estimate, gates, ingest, linkage, rematch
+from undercount.tasks import clerical, estimate, gates, ingest, linkage, rematch
 from undercount.tasks.ingest import Lists
 
 Strata = dict[str, Stored[StratumEstimate]]
@@ -40,7 +40,9 @@ def ingest_lists(run: Run, sources: Sources) -> Lists:
 
 
 def link_lists(run: Run, lists: Lists) -> Stored[Linkage]:
-    fields, settings, seed = run.study.fields, run.study.linkage, run.study.seed
+    """The linkage before clerical decisions, which therefore never cause a new one."""
+    fields, seed = run.study.fields, run.study.seed
+    settings = run.study.linkage.model_copy(update={"decisions": None})
     names = [one.name for one in run.study.lists]
     people: list[Stored[People]] = []
     for index, name in enumerate(names):
@@ -55,6 +57,8 @@ def link_lists(run: Run, lists: Lists) -> Stored[Linkage]:
         comparisons = run.fan_out(linkage.compare, work)
         steps += (run.do(linkage.link, name, candidates, comparisons, settings),)
         linked = run.do(linkage.collect_entities, name, people[:count], steps)
+        if count == len(names) and any(one.entity for one in run.study.lists):
+            linked = run.do(clerical.import_links, "", linked, lists, tuple(fields))
         run.gate(run.do(gates.check_linkage, name, lists, linked), final=count == len(names))
     return linked
 

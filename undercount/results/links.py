@@ -7,9 +7,10 @@ import polars as pl
 from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.linkage.result import Linkage
+from undercount.readers.files import write_csv
 from undercount.records import ID, Records
 from undercount.results import disk
-from undercount.results.folder import ENTITIES, PAIRS, ResultsFolder
+from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder
 from undercount.study.settings import Study
 
 
@@ -61,12 +62,16 @@ def refuse_published(folder: ResultsFolder) -> None:
         )
 
 
-def write_links(folder: ResultsFolder, entities: pl.DataFrame, pairs: pl.LazyFrame) -> None:
-    """Write the result of linkage alone. Neither file is replaced until both are written."""
-    drafts = {name: disk.unfinished(folder.confidential) for name in (ENTITIES, PAIRS)}
+def write_links(
+    folder: ResultsFolder, entities: pl.DataFrame, pairs: pl.LazyFrame, queue: pl.DataFrame
+) -> None:
+    """Write the result of linkage alone. No file is replaced until all are written."""
+    drafts = {name: disk.unfinished(folder.confidential) for name in (ENTITIES, PAIRS, QUEUE)}
     try:
+        for draft in drafts.values():
+            draft.touch(mode=0o600)
+        write_csv(queue, drafts[QUEUE])
         for name, table in ((ENTITIES, entities.lazy()), (PAIRS, pairs)):
-            drafts[name].touch(mode=0o600)
             table.sink_parquet(drafts[name], compression="lz4", statistics=False)
         for name, draft in drafts.items():
             draft.replace(folder.root / name)

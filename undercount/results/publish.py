@@ -8,7 +8,15 @@ from pathlib import Path
 
 from undercount.errors import InputError
 from undercount.results import disk
-from undercount.results.folder import ENTITIES, PAIRS, SAMPLE, ResultsFolder, run_number, runs_in
+from undercount.results.folder import (
+    ENTITIES,
+    PAIRS,
+    QUEUE,
+    SAMPLE,
+    ResultsFolder,
+    run_number,
+    runs_in,
+)
 from undercount.results.manifest import (
     FORMAT,
     MANIFEST,
@@ -153,7 +161,7 @@ def _restore_links(folder: ResultsFolder) -> None:
 
 def _refuse_to_overwrite(folder: ResultsFolder, names: set[str]) -> None:
     # What `undercount link` wrote is ours to replace, and the sample can take another name.
-    for name in sorted(names - {ENTITIES, PAIRS, SAMPLE}):
+    for name in sorted(names - {ENTITIES, PAIRS, QUEUE, SAMPLE}):
         path = folder.root / name
         if os.path.lexists(path) and not _is_our_link(folder, path):
             raise InputError(

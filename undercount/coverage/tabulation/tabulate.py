@@ -9,6 +9,7 @@ from undercount.coverage.correction import findings as linkage_findings
 from undercount.coverage.correction.correct import correct
 from undercount.coverage.correction.error_rates import error_rates, rates_by_stratum
 from undercount.coverage.correction.planning import plan_sizes
+from undercount.coverage.result import Finding
 from undercount.coverage.strata import inventory
 from undercount.coverage.strata.stratify import stratify
 from undercount.coverage.survey.designs import Layout, lay_out, whole_lists
@@ -22,6 +23,7 @@ from undercount.linkage.result import Linkage
 from undercount.records import Records
 from undercount.rematch.people import index_people
 from undercount.rematch.result import Rematch
+from undercount.rematch.review.agreement import describe_agreement
 from undercount.study.settings import Study
 
 # Replicates are as many as fit in this many cells, within limits.
@@ -71,6 +73,7 @@ def tabulate(
         counted_draws = corrected * (1 - erroneous.draws)
     freedom = layout.degrees_of_freedom(count)
     sizes, variances = plan_sizes(study.rematch.size, [each.bins for each in used])
+    agreement = rematch and describe_agreement(rematch, linkage)
     return Tabulation(
         strata=tuple(
             StratumTables(
@@ -110,6 +113,7 @@ def tabulate(
         degrees_of_freedom=layout.degrees_of_freedom(1)[0],
         findings=(
             *linkage_findings.describe(correction),
+            *([Finding("linkage", False, agreement)] if agreement else []),
             *strata.findings,
             *layout.findings,
             *erroneous.findings,
