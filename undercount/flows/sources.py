@@ -1,6 +1,7 @@
 """What a run reads from outside, each known by the SHA-256 of its content."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -8,6 +9,7 @@ from undercount.flows.run import Run
 from undercount.flows.runtime import progress_log
 from undercount.results.cache import Stored
 from undercount.results.manifest import Inputs, input_sha256
+from undercount.study.lists.files import list_sha256
 from undercount.tasks import ingest
 
 
@@ -25,17 +27,18 @@ def find_sources(run: Run) -> Sources:
             rows[one.name] = run.do(ingest.query, one.name, one)
             digests[one.name] = run.do(ingest.fingerprint, one.name, rows[one.name]).load()
         else:
-            digests[one.name] = input_sha256(one.path)
-    return Sources(Inputs(lists=digests, verdicts=_verdicts(run)), rows)
+            digests[one.name] = list_sha256(one)
+    verdicts = _answers(run, "verdicts", run.study.rematch.path)
+    decisions = _answers(run, "decisions", run.study.linkage.decisions)
+    return Sources(Inputs(lists=digests, verdicts=verdicts, decisions=decisions), rows)
 
 
-def _verdicts(run: Run) -> str | None:
-    path = run.study.rematch.path
+def _answers(run: Run, what: str, path: Path | None) -> str | None:
     if path is None:
         return None
     if not path.exists():
         run.note(
-            f"There are no verdicts yet: {path} does not exist. `undercount review` saves there."
+            f"There are no {what} yet: {path} does not exist. `undercount review` saves there."
         )
         return None
     return input_sha256(path)

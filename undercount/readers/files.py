@@ -1,21 +1,52 @@
 """The one reader of users' tables, and the one writer of CSV."""
 
-import gzip
 import re
-import zlib
-from collections.abc import Collection
-from pathlib import Path
+import zipfile
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path, PurePosixPath
 
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.formats.delimited import FORMULA, read_delimited
-from undercount.readers.formats.typed import STATISTICAL, read_parquet, read_statistical
-from undercount.readers.formats.workbooks import read_workbook
+from undercount.readers.formats.cspro import Dictionary, read_dictionary
+from undercount.readers.formats.delimited import FORMULA, has_header, read_delimited
+from undercount.readers.formats.fixed_width import read_fixed_width
+from undercount.readers.formats.statistical import STATISTICAL, read_statistical
+from undercount.readers.formats.typed import read_parquet
+from undercount.readers.formats.workbooks import Sheets, is_workbook, read_workbook, tables_in
+from undercount.readers.headers import Sought
+from undercount.readers.packed import ZIP_MARK, member_pieces, open_zip, unpacked
+from undercount.readers.parts import join_parts
+from undercount.readers.paths import (
+    Paths,
+    Source,
+    as_paths,
+    dictionary_among,
+    dictionary_beside,
+    find_files,
+    members_of,
+    suffix_of,
+)
 from undercount.readers.table import TextTable
-from undercount.readers.words import suggestion
+from undercount.readers.words import listing, suggestion
 
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+# What travels with a list in an archive, and is no part of it.
+_PAPERS = re.compile(
+    r"(?i)\.(dcf|pdf|docx?|odt|rtf|md|html?|xml|json|toml|png|jpe?g|log|do|sps|sas|r|py|csidx|sts)$"
+    r"|(^|/)(read_?me|licen[cs]e|lisez_?moi|leeme)[^/]*$"
+)
+
+
+@dataclass(frozen=True)
+class _File:
+    """A file on disk or in an archive. Its contents are in a list that its reader empties."""
+
+    place: str
+    contents: list[bytes]
+    dictionary: Callable[[], Dictionary] | None = None  # that lies beside it
 
 
 def read_table(path: Path, expect: Collection[str] = ()) -> pl.DataFrame:
@@ -28,29 +59,117 @@ def read_table(path: Path, expect: Collection[str] = ()) -> pl.DataFrame:
 
 
 def open_table(
-    path: Path,
+    path: Paths,
     *,
     expect: Collection[str] = (),
-    sheet: str | int | None = None,
+    sheet: Sheets = None,
     encoding: str | None = None,
+    dictionary: Path | None = None,
 ) -> TextTable:
-    """A table with its row numbers. Names in `expect` help to find its header and its sheet."""
-    place, data = str(path), [read_bytes(path)]
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if data[0].startswith(WORKBOOK_MARKS):
-        return read_workbook(data[0], place, sheet, expect)
+    """A table with its row numbers, from a file, a pattern, a zip or several of these.
+
+    Names in `expect` help to find its header, its sheet and its kind of record.
+    """
+    layout = _dictionary_at(dictionary) if dictionary else None
+    tables: list[TextTable] = []
+    for source in find_files(path):
+        for file in _files_in(source):
+            sought = Sought(expect, tables[-1].frame.columns if tables else ())
+            tables.append(_read(file, sought, sheet, encoding, layout))
+    tables, notes = _without_strangers(tables, Sought(expect))
+    table = join_parts(listing(as_paths(path), 3), tables, notes)
+    return replace(table, expected=tuple(expect))
+
+
+def sheet_groups(path: Path) -> dict[tuple[str, ...], int]:
+    """The sheets of each table in a workbook, with its number of cells. Other files have none."""
+    (source, *others) = find_files(path)
+    data = b"" if others or source.members else read_bytes(source.path)
+    return tables_in(data, str(path)) if is_workbook(data, str(path)) else {}
+
+
+def files_read(path: Paths, dictionary: Path | None = None) -> list[Path]:
+    """Every file on whose contents the table depends."""
+    files = [source.path for source in find_files(path)]
+    dictionaries = [dictionary] if dictionary else filter(None, map(dictionary_beside, files))
+    return list(dict.fromkeys([*files, *dictionaries]))
+
+
+def _files_in(source: Source) -> Iterator[_File]:
+    place, contents = str(source.path), [read_bytes(source.path)]
+    archive = None if is_workbook(contents[0], place) else open_zip(contents[0], place)
+    if archive is not None:
+        yield from _members(archive, place, source.members)
+    elif source.members is not None:
+        raise InputError(f"{place} is neither a folder nor a zip file. Correct `path`.")
+    else:
+        beside = dictionary_beside(source.path)
+        yield _File(place, contents, (lambda: _dictionary_at(beside)) if beside else None)
+
+
+def _members(archive: zipfile.ZipFile, place: str, pattern: str | None) -> Iterator[_File]:
+    def contents(name: str) -> bytes:
+        inner = f"{place}/{name}"
+        return unpacked(b"".join(member_pieces(archive, name, inner)), inner)
+
+    @cache
+    def describing(name: str) -> Callable[[], Dictionary]:
+        return cache(lambda: read_dictionary(contents(name), f"{place}/{name}"))
+
+    everything = members_of(archive.namelist(), None)
+    names = [n for n in members_of(everything, pattern) if n == pattern or not _PAPERS.search(n)]
+    if not names:
+        held = listing([PurePosixPath(name).name for name in everything]) or "nothing"
+        wanted = f'file that fits "{pattern}"' if pattern else "table"
+        raise InputError(f"{place} holds no {wanted}. It holds {held}. Correct `path`.")
+    for name in names:
+        beside = dictionary_among(name, everything)
+        yield _File(f"{place}/{name}", [contents(name)], describing(beside) if beside else None)
+
+
+def _read(
+    file: _File, sought: Sought, sheet: Sheets, encoding: str | None, layout: Dictionary | None
+) -> TextTable:
+    place, data, suffix = file.place, file.contents, suffix_of(file.place)
+    if is_workbook(data[0], place):
+        return read_workbook(data[0], place, sheet, sought)
+    if data[0].startswith(ZIP_MARK):
+        raise InputError(f"{place} is an archive inside an archive. Unpack the outer one.")
     if sheet is not None:
         raise InputError(f"{place} is not a workbook, so it has no sheets. Remove `sheet`.")
     if data[0].startswith(b"PAR1") and (suffix == ".parquet" or data[0].endswith(b"PAR1")):
         return read_parquet(data[0], place)
     if suffix in STATISTICAL:
         return read_statistical(data[0], place, suffix, encoding)
+    if layout is None and file.dictionary and not has_header(data[0]):
+        layout = file.dictionary()
     # Handing over the only reference lets the reader free a large file's bytes early.
-    return read_delimited(data.pop(), place, encoding, expect)
+    if layout is not None:
+        return read_fixed_width(data.pop(), place, layout, encoding, sought)
+    return read_delimited(data.pop(), place, encoding, sought)
+
+
+def _dictionary_at(path: Path) -> Dictionary:
+    return read_dictionary(read_bytes(path), str(path))
+
+
+def _without_strangers(
+    tables: list[TextTable], sought: Sought
+) -> tuple[list[TextTable], list[str]]:
+    """Leave out a part with a header and none of the columns, such as a codebook."""
+    widths = {table.frame.width for table in tables if sought.hits(table.frame.columns)}
+    kept, notes = [], []
+    for table in tables:
+        alike = not widths or table.frame.width in widths or sought.hits(table.frame.columns)
+        if alike or table.lacks_header():
+            kept.append(table)
+        else:
+            notes.append(f"Left out {table.place}, which has none of the list's columns.")
+    return kept, notes
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's contents, unpacked if they are gzipped."""
+    """A file's contents, unpacked if they are packed by gzip, bzip2 or xz."""
     try:
         data = path.read_bytes()
     except FileNotFoundError:
@@ -58,17 +177,14 @@ def read_bytes(path: Path) -> bytes:
         hint = suggestion(path.name, sorted(others)) or " Check the path."
         raise InputError(f"{path} does not exist.{hint}") from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name a file in it.") from None
+        raise InputError(
+            f'{path} is a folder. Name a file in it, or many, like "{path.name}/*.csv".'
+        ) from None
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path} is a damaged or unfinished gzip file. Copy it again.") from None
+    return unpacked(data, str(path))
 
 
 def write_csv(frame: pl.DataFrame, path: Path) -> None:

@@ -1,29 +1,41 @@
-"""A user's table as text, and how it is cut out of a grid of cells."""
+"""A user's table as text, with what is needed to tell them about a cell."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import median
+from datetime import date
 
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.limits import MAX_COLUMNS
-from undercount.readers.words import counted, fold, listing, suggestion
+from undercount.quoting import is_header
+from undercount.readers.words import fold, listing, suggestion
 
-_TOTALS = ("total", "totals", "grandtotal")
-HEAD = 100  # rows in which the header is looked for
-_PADDING = " \t\r\n\v\f\x00\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_PARTS_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows of a table that came from one file or sheet, under one header."""
+
+    place: str
+    height: int
+    delimiter: str | None
+    day_zero: date | None
+    lacks: frozenset[str]  # the table's columns that it does not have
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Trimmed Strings, null where blank, with what is needed to tell the user about a cell."""
+    """Trimmed Strings, null where blank, with digits as 0 to 9."""
 
     place: str
     frame: pl.DataFrame
-    rows: pl.Series  # each row's number in the file, as a spreadsheet shows it
+    rows: pl.Series  # each row's number in its file, as a spreadsheet shows it
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    day_zero: date | None = None  # from which the file's format counts days
+    parts: tuple[Part, ...] = ()  # in order, if there are several
+    expected: tuple[str, ...] = ()  # the column names that were looked for
 
     def find(self, name: str) -> str | None:
         """The column of this name, whatever its case, accents, spaces and punctuation."""
@@ -37,8 +49,18 @@ class TextTable:
                     f'{self.place}: more than one column is called "{name}". Rename all but one.'
                 )
             if found:
+                self._refuse_gaps(found[0], name)
                 return found[0]
         return None
+
+    def _refuse_gaps(self, column: str, name: str) -> None:
+        lacking = [part.place for part in self.parts if column in part.lacks and part.height]
+        if lacking:
+            raise InputError(
+                f'There is no column "{name}" in {listing(lacking, _PARTS_NAMED)}, though the rest '
+                "of the list has one. Give the column the same name in every part, even where it "
+                "is empty, or leave out a part that is not of this list."
+            )
 
     def lacks_header(self) -> bool:
         """Whether the column names look like a record: numbers, or values found below them."""
@@ -48,111 +70,36 @@ class TextTable:
 
     def offer(self, name: str) -> str:
         """What to say about a column that is not there. A person's values are not shown."""
-        if self.lacks_header():
-            return " Its first row does not look like column names: add a header row."
         columns = self.frame.columns
-        return suggestion(name, columns) or f" Its columns are {listing(columns, 30)}."
+        if is_header(self.frame, self.expected):
+            return suggestion(name, columns) or f" Its columns are {listing(columns, 30)}."
+        fixed = " If it is fixed-width text, name its CSPro `dictionary`." * (len(columns) == 1)
+        return (
+            " Its first row may be a record, so it is not shown: add a header row if there is "
+            f"none.{fixed}"
+        )
 
     def where(self, faulty: pl.Series) -> str:
         """The rows for which `faulty` is true, in words."""
+        if self.parts:
+            found = [(part, own) for part, own in self.split(faulty) if own.any()]
+            return listing(
+                [f"{part.where(own)} of {part.place}" for part, own in found], _PARTS_NAMED
+            )
         rows = self.rows.filter(faulty.fill_null(False)).to_list()
         return f"row{'s' if len(rows) > 1 else ''} {listing(rows, 5)}"
+
+    def split(self, values: pl.Series) -> Iterator[tuple["TextTable", pl.Series]]:
+        """Each part as a table, with its share of a column."""
+        start = 0
+        for part in self.parts:
+            span = slice(start, start := start + part.height)
+            frame, rows = self.frame[span], self.rows[span]
+            yield (
+                TextTable(part.place, frame, rows, part.delimiter, (), part.day_zero),
+                values[span],
+            )
 
 
 def blanked(values: pl.Series, blank: pl.Series) -> pl.Series:
     return values.set(blank.fill_null(False), None) if blank.any() else values
-
-
-def _trimmed(values: pl.Series, ascii_only: bool) -> pl.Series:
-    values = values.str.strip_chars(None if ascii_only else _PADDING)
-    return blanked(values, values == "")
-
-
-def header_row(head: Sequence[Sequence[str | None]], expect: Collection[str]) -> int:
-    """The row that names the columns: titles above it are narrower than the table."""
-    cells = [[cell for cell in row if cell and cell.strip(_PADDING)] for row in head]
-    wanted = {fold(name) for name in expect}
-    hits = [len(wanted & {fold(cell) for cell in row}) if len(row) > 1 else 0 for row in cells]
-    widths = [len(row) for row in cells if row]
-    if not widths:
-        return 0
-    usual = max(median(widths[len(widths) // 2 :]), min(2, max(widths)))
-    wide = next(index for index, row in enumerate(cells) if len(row) >= 0.75 * usual)
-    best = max(range(len(cells)), key=lambda index: (hits[index], index == wide, -index))
-    return best if hits[best] else wide
-
-
-def from_grid(
-    place: str,
-    header: Sequence[str | None],
-    columns: list[pl.Series],
-    rows: pl.Series,
-    delimiter: str | None = None,
-    notes: tuple[str, ...] = (),
-    ascii_only: bool = False,
-) -> TextTable:
-    """Name and trim the columns, and leave out the rows that are not part of the table.
-
-    `columns` is emptied on the way, so that a large table is never held twice.
-    """
-    if len(columns) > MAX_COLUMNS:
-        raise too_wide(place, len(columns))
-    named: dict[str, pl.Series] = {}
-    for position, cell in enumerate(header, start=1):
-        values = _trimmed(columns.pop(0).alias("values"), ascii_only)
-        name = " ".join((cell or "").strip(_PADDING).split())
-        if name or values.count():
-            unique = name if name and name not in named else f"{name} (column {position})".strip()
-            named[unique] = values
-    if not named:
-        raise InputError(f"{place} is empty. It needs a row of column names and rows below it.")
-    frame = pl.DataFrame(named)
-    filled = frame.select(pl.sum_horizontal(pl.all().is_not_null().cast(pl.UInt16))).to_series()
-    keep = filled > 0
-    table = TextTable(place, frame, rows, delimiter)
-    for skipped, what in (
-        (_repeated_headers(frame), "the column names again"),
-        (_footnotes(frame, filled, rows), "a note under the table"),
-    ):
-        if skipped.any():
-            keep &= ~skipped
-            notes += (f"Left out {table.where(skipped)} of {place}, taken to be {what}.",)
-    if not keep.all():
-        frame, rows = frame.filter(keep), rows.filter(keep)
-    return TextTable(place, frame, rows, delimiter, notes)
-
-
-def too_wide(place: str, columns: int) -> InputError:
-    return InputError(
-        f"{place} has {counted(columns, 'column')}, and the limit is {MAX_COLUMNS:,}. "
-        "Save it with only the columns that the study uses."
-    )
-
-
-def _repeated_headers(frame: pl.DataFrame) -> pl.Series:
-    """Files that were joined end to end repeat their header."""
-    names = [name for name in frame.columns if "(column " not in name][:4]
-    same = [frame[name].eq_missing(name) for name in names]
-    if len(same) < 2:
-        return pl.repeat(False, frame.height, eager=True)
-    return pl.DataFrame(same).select(pl.all_horizontal(pl.all())).to_series()
-
-
-def _footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Series:
-    """Last rows that hold a total, or only a remark such as "Source: ..." or "(492 rows)"."""
-    notes = pl.repeat(False, frame.height, eager=True)
-    first = frame.to_series()
-    last = [int(index) for index in (filled > 0).arg_true().tail(HEAD)]
-    body_end = next((index for index in reversed(last) if filled[index] > 1), None)
-    if frame.width < 3 or body_end is None:
-        return notes
-    spaced = first.head(min(HEAD, body_end + 1)).str.contains(" ", literal=True).any()
-    for index in reversed(last[1:]):
-        text = first[index] or ""
-        gap = rows[index] - rows[body_end] > sum(body_end < other <= index for other in last)
-        remark = filled[index] == 1 and " " in text and (gap or not spaced)
-        total = fold(text) in _TOTALS and filled[index] < frame.width and (first == text).sum() == 1
-        if not (remark or total):
-            break
-        notes[index] = True
-    return notes

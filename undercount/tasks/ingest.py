@@ -9,10 +9,12 @@ import polars as pl
 from prefect.blocks.system import Secret
 
 from undercount.errors import InputError
+from undercount.readers.words import listing
 from undercount.records import Records
 from undercount.results import disk
 from undercount.results.cache import Stored
 from undercount.study.lists import ingest
+from undercount.study.lists.files import list_files, list_sha256
 from undercount.study.settings import ListSettings, Study
 from undercount.tasks.errors import TransientError
 from undercount.tasks.stage import observation, stage
@@ -43,11 +45,13 @@ def fingerprint(rows: Stored[pl.DataFrame]) -> str:
 
 @stage
 def read(study: Study, index: int, source: str | Stored[pl.DataFrame]) -> Records:
-    """Read one list, from its query's rows or from the file that has this SHA-256."""
+    """Read one list, from its query's rows or from the files that have this SHA-256."""
     if isinstance(source, Stored):
         return ingest.records_from_frame(study, index, source.load())
     records = ingest.read_list(study, index)
-    refuse_if_changed(study.lists[index].path, source)
+    settings = study.lists[index]
+    if list_sha256(settings) != source:
+        raise _changed(listing(list_files(settings), 3))
     return records
 
 
@@ -68,7 +72,11 @@ def select_fields(lists: Lists, index: int, fields: tuple[str, ...]) -> Records:
 def refuse_if_changed(path: Path | None, sha256: str) -> None:
     """What was read would be stored under the digest of something else."""
     if path is not None and disk.sha256(path) != sha256:
-        raise InputError(f"{path} changed while it was being read. Run again once it is saved.")
+        raise _changed(str(path))
+
+
+def _changed(files: str) -> InputError:
+    return InputError(f"{files} changed while it was being read. Run again once it is saved.")
 
 
 def _secret(settings: ListSettings) -> str | None:

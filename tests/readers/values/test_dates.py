@@ -35,14 +35,14 @@ def test_spellings_may_be_mixed_in_a_column(tmp_path):
 
 
 def test_excel_serial_numbers_are_dates(tmp_path):
-    # Microsoft documents 1 January 1900 as day 1, and 1 January 2008 as day 39448.
-    typed = ["39448", "39448.5", "39449", "39450", "1"]
-    wanted = ["2008-01-01", "2008-01-01", "2008-01-02", "2008-01-03", "1900-01-01"]
+    # Microsoft documents 1 January 2008 as day 39448.
+    typed = ["39448", "39448.5", "39449", "39450", "1983", "9999"]
+    wanted = ["2008-01-01", "2008-01-01", "2008-01-02", "2008-01-03", "1983-00-00", None]
     assert read_column(tmp_path, "date", typed) == wanted
 
 
 def test_bare_years_are_not_taken_for_serial_numbers(tmp_path):
-    assert read_column(tmp_path, "date", ["1959", "2001.0"]) == ["1959", "2001"]
+    assert read_column(tmp_path, "date", ["1959", "2001.0"]) == ["1959-00-00", "2001-00-00"]
 
 
 def test_days_since_1960_are_not_taken_for_excels(tmp_path):

@@ -5,15 +5,18 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, zip_longest
 
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.formats.encodings import to_utf8
+from undercount.readers.formats.encodings import guess_note, to_utf8
+from undercount.readers.grid import empty, from_grid, too_wide
+from undercount.readers.headers import HEAD, Sought, find_header
 from undercount.readers.limits import MAX_COLUMNS
-from undercount.readers.table import HEAD, TextTable, from_grid, header_row, too_wide
+from undercount.readers.table import TextTable
 from undercount.readers.words import listing
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
@@ -23,9 +26,14 @@ _HEAD_BYTES = 1 << 20
 _Grid = tuple[list[pl.Series], pl.Series, tuple[str, ...]]  # columns, row numbers and notes
 
 
-def read_delimited(
-    data: bytes, place: str, encoding: str | None, expect: Collection[str]
-) -> TextTable:
+def has_header(data: bytes) -> bool:
+    """Whether the first line is words parted by delimiters, and so is not of fixed width."""
+    line = data[:_HEAD_BYTES].replace(b"\x00", b"").lstrip().partition(b"\n")[0]
+    cells = re.split(rb"[,;\t|]", line)
+    return len(cells) > 1 and not any(re.search(rb"^\W*\d|\S   +\S", cell) for cell in cells)
+
+
+def read_delimited(data: bytes, place: str, encoding: str | None, sought: Sought) -> TextTable:
     data, guessed = to_utf8(data, place, encoding)
     start = data[:_HEAD_BYTES].rstrip(b"\x00")
     if start.count(0) > len(start) / 50:
@@ -44,23 +52,20 @@ def read_delimited(
     delimiter = declared[1] if declared else _delimiter(text)
     head = list(islice(_rows(text, delimiter, place), HEAD))
     if not any(cell.strip() for _, row in head for cell in row):
-        raise InputError(f"{place} is empty. It needs a row of column names and rows below it.")
-    line, header = head[header_row([row for _, row in head], expect)]
-    if len(header) > MAX_COLUMNS:
-        raise too_wide(place, len(header))
-    grid = _quickly(data, delimiter, line, len(header))
-    columns, rows, notes = grid or _carefully(data, delimiter, line, len(header), place)
+        raise empty(place)
+    if (widest := max(len(row) for _, row in head)) > MAX_COLUMNS:
+        raise too_wide(place, widest)
+    header = find_header([row for _, row in head], sought)
+    line, width = head[len(header.block) - 1][0] if header.block else 0, len(header.names)
+    grid = _quickly(data, delimiter, line, width)
+    columns, rows, notes = grid or _carefully(data, delimiter, line, width, place)
     if re.search(f"'{FORMULA}".encode(), data) or (b"=" in data and b'="' in data):
-        header = _unescaped(pl.Series(header)).to_list()
+        header = replace(header, names=_unescaped(pl.Series(header.names)).to_list())
         columns = [_unescaped(column) for column in columns]
     ascii_only = data.isascii()
     del data
-    if guessed:
-        notes += (
-            f"{place} is not UTF-8, and was read as {guessed}. To confirm or correct that, give "
-            f'the list encoding = "{guessed}" or its true code page.',
-        )
-    return from_grid(place, header, columns, rows, delimiter, notes, ascii_only)
+    table = from_grid(place, header, columns, rows, delimiter, ascii_only)
+    return replace(table, notes=(*notes, *guess_note(place, guessed), *table.notes))
 
 
 def _unix_lines(data: bytes) -> bytes:

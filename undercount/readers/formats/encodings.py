@@ -70,6 +70,16 @@ def to_utf8(data: bytes, place: str, encoding: str | None = None) -> tuple[bytes
     return b"".join(recoded), page
 
 
+def guess_note(place: str, page: str | None) -> tuple[str, ...]:
+    """The warning that is due if a code page was guessed."""
+    if page is None:
+        return ()
+    return (
+        f"{place} is not UTF-8, and its code page was guessed to be {page}. If that is wrong, save "
+        f'it as UTF-8. In a study, encoding = "{page}" or the true code page settles it.',
+    )
+
+
 def _recoded(data: bytes, encoding: str, place: str) -> bytes:
     try:
         return data.decode(encoding).encode()

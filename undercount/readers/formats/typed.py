@@ -1,25 +1,15 @@
-"""Reading tables whose columns have types: Parquet, SPSS, Stata, SAS and frames in memory."""
+"""Reading tables whose columns have types: Parquet, query results and frames in memory."""
 
-import io
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.table import TextTable, blanked, from_grid
-from undercount.readers.values.missing import means_missing
-
-STATISTICAL = {
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
-    ".por": "read_por",
-    ".dta": "read_dta",
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-}
+from undercount.readers.grid import from_grid
+from undercount.readers.headers import Header
+from undercount.readers.table import TextTable
 
 
 def from_frame(place: str, frame: pl.DataFrame) -> TextTable:
@@ -29,7 +19,7 @@ def from_frame(place: str, frame: pl.DataFrame) -> TextTable:
 def from_columns(place: str, names: Sequence[str], columns: Sequence[pl.Series]) -> TextTable:
     height = len(columns[0]) if columns else 0
     rows = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True)
-    return from_grid(place, names, [as_text(column) for column in columns], rows)
+    return from_grid(place, Header(names), [as_text(column) for column in columns], rows)
 
 
 def as_text(values: pl.Series | Sequence[object]) -> pl.Series:
@@ -74,38 +64,3 @@ def read_parquet(data: bytes, place: str) -> TextTable:
     except (pl.exceptions.PolarsError, OSError):
         raise InputError(f"{place} is not a whole Parquet file. Export it again.") from None
     return from_frame(place, frame)
-
-
-def read_statistical(data: bytes, place: str, suffix: str, encoding: str | None) -> TextTable:
-    """An SPSS, Stata or SAS file, with labels in place of the codes that all have one."""
-    try:
-        import pyreadstat
-    except ImportError:
-        raise InputError(
-            f"{place}: SPSS, Stata and SAS files need an extra package. "
-            'Run pip install "undercount[stats]", or save the file as CSV.'
-        ) from None
-    options = {"encoding": encoding} if encoding else {}
-    try:
-        read = getattr(pyreadstat, STATISTICAL[suffix])
-        frame, about = read(io.BytesIO(data), output_format="polars", **options)
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
-        raise InputError(
-            f"{place} cannot be read as a {suffix} file: it is damaged, or its text is in another "
-            "code page. Export it again, or give its `encoding` in the study file."
-        ) from None
-    labels = about.variable_value_labels
-    columns = [_labelled(column, labels.get(column.name, {})) for column in frame]
-    return from_columns(place, frame.columns, columns)
-
-
-def _labelled(codes: pl.Series, labels: dict[Any, str]) -> pl.Series:
-    """Labels for a fully labelled column. In any other, only labels like "Not stated" count."""
-    present = codes.drop_nulls().unique().to_list()
-    used = {code: labels[code] for code in present if code in labels}
-    if not used:
-        return codes
-    if len(used) == len(present) == len(set(used.values())):
-        return codes.replace_strict(used, return_dtype=pl.String)
-    absent = [code for code, label in used.items() if means_missing(label)]
-    return blanked(codes, codes.is_in(absent)) if absent else codes

@@ -17,7 +17,10 @@ _ALWAYS = re.split(
     not recorded, not reported, not specified, no data, no answer, dont know, don't know,
     don’t know, do not know, n/k, n/d, #n/d, n.d., inconnu, inconnue, non renseigné, desconocido,
     desconocida, sin dato, sin datos, s/d, unbekannt, k.a., k. a., desconhecido, ignorado,
-    sconosciuto, onbekend""",
+    sconosciuto, onbekend, ne sait pas, non déclaré, no sabe, no responde, no informado, ns/nr,
+    ns/nc, no especificado, não sabe, nao sabe, não informado, sem declaração, weiß nicht,
+    keine angabe, non so, tidak tahu, sijui, haijulikani, bilinmiyor, не знаю, неизвестно,
+    нет ответа, لا أعرف, لا يعرف, غير معروف, غير مبين, 不知道, 不详, 不詳, 不明, 모름, ไม่ทราบ""",
 )
 _SOMETIMES = ("na", "nan", "nil", "none", "null", "unk")  # like Blank, each is a name
 _MARKS = sorted(
@@ -46,10 +49,16 @@ def without_marks(
         for mark in found[name]
         if not _could_be_value(mark, frame[name], kind)
     }
-    marks = [*sure, *extra, *(mark.upper() for mark in extra), *(mark.lower() for mark in extra)]
+    marks = [*sure, *spellings(extra)]
     if not marks:
         return frame
     return frame.with_columns(blanked(frame[name], frame[name].is_in(marks)) for name in kinds)
+
+
+def spellings(marks: Collection[str]) -> list[str]:
+    """The marks in either case, and a number also as a column of decimals would show it."""
+    decimals = [mark + end for mark in marks if mark[-1:].isdigit() for end in (".0", ".00")]
+    return [*marks, *map(str.upper, marks), *map(str.lower, marks), *decimals]
 
 
 def _could_be_value(mark: str, values: pl.Series, kind: FieldKind) -> bool:

@@ -6,16 +6,10 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.table import TextTable
+from undercount.readers.values.digits import plain_signs
 
 DecimalMark = Literal[".", ","]
 PLAIN_NUMBER = r"^-?[0-9]+(\.[0-9]+)?$"
-
-_ZEROS = "\u0660\u06f0\u0966\u09e6\u0e50"  # Arabic, Persian, Devanagari, Bengali, Thai
-_DIGITS = {chr(ord(zero) + digit): str(digit) for zero in _ZEROS for digit in range(10)}
-
-
-def ascii_digits(values: pl.Series) -> pl.Series:
-    return values.str.normalize("NFKC").str.replace_many(_DIGITS | {"−": "-", "\u066b": "."})
 
 
 def recode(values: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
@@ -35,8 +29,11 @@ def read_numbers(
     remedy: str = 'Give the list decimal = "," or decimal = "." to say which is its decimal mark.',
 ) -> pl.Series:
     """A column as plain decimal text. What is not a number stays as it was typed."""
+    if len({part.delimiter for part in table.parts}) > 1:  # each may have its own decimal mark
+        pieces = table.split(values)
+        return pl.concat([read_numbers(part, own, decimal, remedy) for part, own in pieces])
     typed = values.drop_nulls().unique()
-    text = ascii_digits(typed).str.replace_all(r"(\d)[\s'’](\d{3})", "${1}${2}")
+    text = plain_signs(typed).str.replace_all(r"(\d)[\s'’](\d{3})", "${1}${2}")
     text = text.str.replace(r"(\d)[\s'’](\d{3})", "${1}${2}").str.strip_prefix("+")
     decimal = decimal or _decimal_mark(text, table.delimiter)
     if decimal is None:

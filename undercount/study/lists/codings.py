@@ -8,15 +8,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from undercount.quoting import FEW_VALUES, shared_codes
 from undercount.readers.values.dates import with_centuries
 from undercount.readers.values.numbers import recode
 from undercount.readers.words import listing
-from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, ENTITY, Records
+from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, Records
 from undercount.study.lists.columns import column_kinds
 from undercount.study.lists.synonyms import learnt_meanings, shared_meanings
 from undercount.study.settings import Study
-
-FEW_VALUES = 60  # a column with more is no coding, and its values may be personal
 
 
 def spelling_key(value: str) -> str:
@@ -42,13 +41,13 @@ def harmonise(study: Study, lists: Sequence[Records]) -> list[Records]:
     for name, kind in kinds.items():
         if kind in ("name", "text") and name in {*study.groupings(), *prefixed}:
             lists = _respell(lists, [name])
-    for names in ([AREA, CLUSTER], [DESIGN_STRATUM], [ENTITY]):
+    for names in ([AREA, CLUSTER], [DESIGN_STRATUM]):
         lists = _respell(lists, names)
     categories = [name for name, kind in kinds.items() if kind == "category"]
     for name in categories:
         lists = _respell(lists, [name], synonyms=True)
     for index, name, meanings in learnt_meanings(study, lists, categories):
-        lists[index] = _with_learnt(lists[index], name, meanings)
+        lists[index] = _with_learnt(lists, index, name, meanings)
     return lists
 
 
@@ -90,9 +89,12 @@ def _recoded(records: Records, name: str, mapping: dict[str, str]) -> Records:
     return replace(records, frame=records.frame.with_columns(recode(records.frame[name], old, new)))
 
 
-def _with_learnt(records: Records, name: str, meanings: dict[str, str]) -> Records:
-    pairs = [f'"{old}" = "{new}"' for old, new in meanings.items()]
-    shown = listing(pairs) if len(pairs) <= FEW_VALUES else '"its code" = "theirs"'
+def _with_learnt(lists: list[Records], index: int, name: str, meanings: dict[str, str]) -> Records:
+    records = lists[index]
+    ours = shared_codes(records.frame[name])
+    theirs = shared_codes(next(other.frame[name] for other in lists if name in other.frame))
+    pairs = [f'"{old}" = "{new}"' for old, new in meanings.items() if old in ours and new in theirs]
+    shown = listing(pairs) if 0 < len(pairs) <= FEW_VALUES else '"its code" = "theirs"'
     note = (
         f'The list "{records.name}" codes {name} in its own way. The codes were matched up from '
         f"records that agree on other fields. To confirm or correct that, give the list "

@@ -1,12 +1,13 @@
 """Which columns a study needs from a list, and where they are in its table."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.missing import without_marks
+from undercount.readers.values.numbers import recode
 from undercount.readers.words import toml_key
 from undercount.records import FieldKind
 from undercount.study.lists.roles import role_headings
@@ -25,19 +26,23 @@ def column_kinds(study: Study) -> dict[str, FieldKind]:
             kinds.setdefault(derived.source, "code")
         elif name in study.strata.by:
             kinds.setdefault(name, "category")
+    if study.estimation.sex_ratios:
+        kinds.setdefault("age", "number")
     return {name: kinds.get(name, "category") for name in study.columns_used()}
 
 
-def _sources_of_strata(study: Study) -> set[str]:
+def _sources(study: Study, groupings: Sequence[str]) -> set[str]:
     derived = study.strata.derived
-    return {derived[name].source if name in derived else name for name in study.strata.by}
+    return {derived[name].source if name in derived else name for name in groupings}
 
 
 def section_using(study: Study, name: str) -> str:
-    """The first section of the study file that needs this column."""
+    """The first section of the study file that needs this column, or "" if it only helps."""
     if name in study.fields:
         return "[fields]"
-    return "[strata]" if name in _sources_of_strata(study) else "[estimation]"
+    if name in _sources(study, study.strata.by):
+        return "[strata]"
+    return "[estimation]" if name in _sources(study, study.estimation.names()) else ""
 
 
 def role_columns(settings: ListSettings) -> dict[str, str]:
@@ -73,7 +78,10 @@ def find_columns(
             )
             if name in settings.columns or (name in study.fields and len(study.lists) == 2):
                 raise InputError(message)
-            if section_using(study, name) != "[estimation]":  # which knows the lists that it needs
+            if section_using(study, name) in (
+                "[fields]",
+                "[strata]",
+            ):  # others need only some lists
                 notes += (f'{message} If it has none, say so with columns.{toml_key(name)} = "".',)
     if not any(name in sources for name in study.fields):
         name = next(iter(study.fields))
@@ -84,18 +92,25 @@ def find_columns(
     return sources, notes
 
 
-def joined(table: TextTable, headings: Sequence[str], kind: FieldKind) -> pl.Series:
+def joined(
+    table: TextTable, headings: Sequence[str], kind: FieldKind, missing: Collection[str] = ()
+) -> pl.Series:
     """One column from several, such as a date from its year, month and day."""
     if len(headings) == 1:
         return table.frame[headings[0]]
     parts = pl.DataFrame({str(index): table.frame[name] for index, name in enumerate(headings)})
-    parts = without_marks(parts, dict.fromkeys(parts.columns, kind))
-    if kind == "date":  # zeros keep the place of a missing part
-        parts = parts.with_columns(
-            part.str.strip_suffix(".0").fill_null(
-                "0000" if part.str.contains(r"^\d{4}").sum() > part.count() / 2 else "00"
-            )
-            for part in parts
-        )
+    parts = without_marks(parts, dict.fromkeys(parts.columns, kind), missing)
+    if kind == "date":
+        parts = parts.with_columns(map(_with_unknowns, parts))
     whole = parts.select(pl.concat_str(pl.all(), separator=" ", ignore_nulls=True)).to_series()
     return blanked(whole, whole == "")
+
+
+def _with_unknowns(part: pl.Series) -> pl.Series:
+    """A part of a date, in which question marks keep the place of a missing value."""
+    typed = part.drop_nulls().unique()
+    text = typed.str.replace(r"[.,]0+$", "")
+    years = part.str.contains(r"^\d{4}").sum() > part.count() / 2
+    # Among whole years, 0 and 99 are no years; anywhere, a negative number is a code.
+    unknown = text.str.contains(r"^(-\d+|0+|9?9[789]|88)$" if years else r"^(-\d+|9{2,}[789])$")
+    return recode(part, typed, blanked(text, unknown)).fill_null("????" if years else "??")

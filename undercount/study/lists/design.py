@@ -1,6 +1,7 @@
 """Reading the columns of a list's roles: its ids, areas, weights, flags and movers."""
 
-import math
+import functools
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -29,30 +30,42 @@ def truth_of(text: str) -> bool | None:
 
 
 def read_roles(
-    table: TextTable, parts: Mapping[str, Sequence[pl.Series]], settings: ListSettings
+    table: TextTable, parts: Mapping[str, Sequence[pl.Series]], settings: ListSettings, movers: str
 ) -> pl.DataFrame:
-    """The "@" columns, typed, from the table's columns for each, with missing marks blanked."""
+    """The "@" columns, typed, from the table's columns for each, with missing marks blanked.
+
+    `movers` is the procedure, which says whose census records are looked for.
+    """
     readers = {r.column: _Reader(table, r, parts[r.column]) for r in ROLES if r.column in parts}
     read = {name: reader.flags() for name, reader in readers.items() if reader.role.form == "flag"}
-    for name in read.keys() - {col.ERRONEOUS}:  # where blank means not checked
+    for name in sorted(read.keys() - {col.ERRONEOUS}):  # where blank means not checked
         read[name] = read[name].fill_null(False)
         if read[name].all():
             state = name.removeprefix("@").replace("_", " ")
             readers[name].refuse(read[name], f"every record is {state}. Is it reversed?")
-    nobody = pl.repeat(False, table.frame.height, eager=True)
+    checked = nobody = pl.repeat(False, table.frame.height, eager=True)
     in_scope = ~read.get(col.OUT_OF_SCOPE, nobody)
-    checked = read[col.ERRONEOUS].is_not_null() if col.ERRONEOUS in read else nobody
+    if col.ERRONEOUS in read:
+        read[col.UNRESOLVED] = readers[col.ERRONEOUS].unresolved() & ~read[col.ERRONEOUS].fill_null(
+            False
+        )
+        read[col.ERRONEOUS] = blanked(read[col.ERRONEOUS], read[col.UNRESOLVED])
+        checked = read[col.ERRONEOUS].is_not_null() | read[col.UNRESOLVED]
     for name, reader in readers.items():
         role = reader.role
         needing = in_scope & (checked if name == col.ERRONEOUS_WEIGHT else role.needed)
         reader.require(needing, "checked" if name == col.ERRONEOUS_WEIGHT else "sampled")
         if role.form == "weight":
-            read[name] = reader.weights(needing, settings)
+            weights = reader.weights(needing, settings)
+            read[name] = blanked(weights, ~checked) if name == col.ERRONEOUS_WEIGHT else weights
         elif role.form == "mover":
             read[name] = reader.movers(in_scope)
+            read[col.UNSOUGHT] = read[name] == (col.OUT_MOVER if movers == "B" else col.IN_MOVER)
         elif role.form != "flag":
             read[name] = joined_key(reader.parts, is_id=role.form == "id")
-    return pl.DataFrame({name: read[name] for name in readers})
+    if col.ENTITY in read and read[col.ENTITY].str.ends_with(".0").any():  # once floating point
+        read[col.ENTITY] = read[col.ENTITY].str.replace(r"^(\d+)\.0$", "${1}")
+    return pl.DataFrame({name: read[name] for name in readers} | read)
 
 
 def joined_key(parts: Sequence[pl.Series], is_id: bool = False) -> pl.Series:
@@ -101,7 +114,7 @@ class _Reader:
             meanings = {value: truth_of(value) for value in text.drop_nulls().unique()}
             truths = text.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
             self.refuse(
-                text.is_not_null() & truths.is_null(),
+                text.is_not_null() & truths.is_null() & ~self._says_unresolved(text),
                 f"`{self.role.key}` must be true, false or blank (or yes and no, or 1 and 0). "
                 f"Correct those values, or say what they mean, like values.{self.role.key} = "
                 '{ "1" = "yes", "2" = "no" }.',
@@ -109,6 +122,15 @@ class _Reader:
             )
             flags[str(index)] = truths
         return pl.DataFrame(flags).max_horizontal()
+
+    def unresolved(self) -> pl.Series:
+        """Where a record was checked, and the check left it in doubt."""
+        return functools.reduce(operator.or_, map(self._says_unresolved, self.parts))
+
+    def _says_unresolved(self, text: pl.Series) -> pl.Series:
+        return text.str.contains("(?i)^unresolved$").fill_null(False) & (
+            self.role.column == col.ERRONEOUS
+        )
 
     def weights(self, needing: pl.Series, settings: ListSettings) -> pl.Series:
         remedy = "Correct it, or mark the record `out_of_scope`."
@@ -121,7 +143,7 @@ class _Reader:
             ):
                 self.refuse(needing & faulty, f"the weight is {cause}", part)
             factors.append(factor)
-        return math.prod(factors[1:], start=factors[0])
+        return functools.reduce(operator.mul, factors)
 
     def movers(self, in_scope: pl.Series) -> pl.Series:
         """Each record's status. A blank is a non-mover."""

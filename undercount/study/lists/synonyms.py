@@ -106,7 +106,7 @@ def learnt_meanings(
     for index, records in enumerate(lists):
         pairs: dict[int, pl.DataFrame] = {}
         for name in categories:
-            first = next(i for i, other in enumerate(lists) if name in other.frame.columns)
+            first = next((i for i, other in enumerate(lists) if name in other.frame), index)
             if first < index and name in records.frame.columns:
                 if first not in pairs:
                     pairs[first] = _same_people(study, records, lists[first], categories)

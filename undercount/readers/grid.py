@@ -1,0 +1,109 @@
+"""Cutting a table out of a grid of cells."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import polars as pl
+
+from undercount.errors import InputError
+from undercount.readers import stray_rows
+from undercount.readers.headers import PADDING, Header, Row
+from undercount.readers.limits import MAX_COLUMNS
+from undercount.readers.parts import join_parts
+from undercount.readers.table import TextTable, blanked
+from undercount.readers.values.digits import plain_digits
+from undercount.readers.words import counted, fold
+
+
+def from_grid(
+    place: str,
+    header: Header,
+    columns: list[pl.Series],
+    rows: pl.Series,
+    delimiter: str | None = None,
+    ascii_only: bool = False,
+) -> TextTable:
+    """Name and trim the columns, and leave out the rows that are not part of the table.
+
+    `columns` is emptied on the way, so that a large table is never held twice.
+    """
+    if len(columns) > MAX_COLUMNS:
+        raise too_wide(place, len(columns))
+    cells = [_trimmed(columns.pop(0).alias("values"), ascii_only) for _ in header.names]
+    frame = _named(header.names, cells)
+    if not frame.width:
+        raise empty(place)
+    table = TextTable(place, frame, rows, delimiter)
+    filled = frame.select(pl.sum_horizontal(pl.all().is_not_null().cast(pl.UInt16))).to_series()
+    again = stray_rows.copies_of(header.block, cells)
+    others = stray_rows.other_headers(frame, filled)
+    starts = [at for at in others if not again[at] or len(header.block) == 1]
+    again = again.scatter(others, True) if others else again
+    notes, keep = _header_notes(place, header), filled > 0
+    for skipped, what in (
+        (again, "the column names again"),
+        (stray_rows.footnotes(frame, filled, rows), "a note under the table"),
+        (stray_rows.totals(frame, filled), "totals and not records"),
+        (stray_rows.headings(frame, filled), "headings and not records"),
+    ):
+        if (skipped & keep).any():
+            notes += (f"Left out {table.where(skipped & keep)} of {place}, taken to be {what}.",)
+            keep &= ~skipped
+    own = [fold(name) for name in frame.columns]
+    if all([fold(cell or "") for cell in frame.row(at)] == own for at in starts):
+        return replace(_kept(table, keep), notes=notes)
+    # Files were joined end to end, and their columns differ. Each follows its own header.
+    parts = []
+    for start, end in pairwise([-1, *others, frame.height]):
+        span = slice(start + 1, end)
+        names = frame.row(start) if start in starts else frame.columns
+        under = f"{place} (under row {rows[start]})" if start >= 0 else place
+        part = TextTable(under, _named(names, frame[span].get_columns()), rows[span], delimiter)
+        parts.append(_kept(part, keep[span]))
+    return join_parts(place, parts, notes)
+
+
+def too_wide(place: str, columns: int) -> InputError:
+    return InputError(
+        f"{place} has {counted(columns, 'column')}, and the limit is {MAX_COLUMNS:,}. "
+        "Save it with only the columns that the study uses."
+    )
+
+
+def empty(place: str) -> InputError:
+    return InputError(f"{place} is empty. It needs a row of column names and rows below it.")
+
+
+def _trimmed(values: pl.Series, ascii_only: bool) -> pl.Series:
+    values = (
+        values.str.strip_chars() if ascii_only else plain_digits(values).str.strip_chars(PADDING)
+    )
+    return blanked(values, values == "")
+
+
+def _named(names: Row, columns: list[pl.Series]) -> pl.DataFrame:
+    named: dict[str, pl.Series] = {}
+    cleaned = _trimmed(pl.Series(names, dtype=pl.String), ascii_only=False)
+    for position, (cell, values) in enumerate(zip(cleaned, columns, strict=True), start=1):
+        name = " ".join((cell or "").split())
+        if name or values.count():
+            unique = name if name and name not in named else f"{name} (column {position})".strip()
+            named[unique] = values
+    return pl.DataFrame(named)
+
+
+def _kept(table: TextTable, keep: pl.Series) -> TextTable:
+    if keep.all():
+        return table
+    return replace(table, frame=table.frame.filter(keep), rows=table.rows.filter(keep))
+
+
+def _header_notes(place: str, header: Header) -> tuple[str, ...]:
+    if header.borrowed:
+        return (
+            f"{place} has no header, so its columns were taken to be those of the part before.",
+        )
+    if header.labels:
+        rows = counted(header.labels, "row")
+        return (f"Left out {rows} under the header of {place}, taken to be labels of the columns.",)
+    return ()

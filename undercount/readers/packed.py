@@ -1,0 +1,95 @@
+"""Unpacking gzip, bzip2, xz and zip files, within limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+from undercount.errors import InputError
+from undercount.readers.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_FILE_BYTES
+
+ZIP_MARK = b"PK\x03\x04"
+SUFFIXES = (".gz", ".bz2", ".xz")
+_PACKINGS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    rb"\x1f\x8b": ("gzip", gzip.open),
+    rb"BZh\d1AY&SY": ("bzip2", bz2.open),
+    rb"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_STEP = 1 << 22
+
+
+def unpacked(data: bytes, place: str) -> bytes:
+    """The contents of a gzip, bzip2 or xz file. Any other bytes are returned as they are."""
+    kind = next((kind for mark, kind in _PACKINGS.items() if re.match(mark, data)), None)
+    if kind is None:
+        return data
+    name, opener = kind
+
+    def pieces() -> Iterator[bytes]:
+        source, size = io.BytesIO(data), 0
+        with opener(source) as stream:
+            while piece := stream.read(_STEP):
+                size += len(piece)
+                _limit(size, source.tell(), place)
+                yield piece
+
+    try:
+        held: list[bytes] = []
+        rest = pieces()
+        while len(held) * _STEP < SMALL_FILE_BYTES and (piece := next(rest, b"")):
+            held.append(piece)
+        # A large file is measured before it is kept, so that refusing it takes little memory.
+        if sum(map(len, rest)):
+            held.clear()
+            held = list(pieces())
+        return b"".join(held)
+    except _DAMAGE:
+        raise InputError(
+            f"{place} is a damaged or unfinished {name} file. Copy it again."
+        ) from None
+
+
+def open_zip(data: bytes, place: str) -> zipfile.ZipFile | None:
+    """The archive, if these bytes are a sound one. A workbook is one too."""
+    if not data.startswith(ZIP_MARK):
+        return None
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except (*_DAMAGE, NotImplementedError, UnicodeError):
+        return None
+    for member in archive.infolist():
+        _limit(member.file_size, member.compress_size, place)
+    _limit(sum(member.file_size for member in archive.infolist()), len(data), place)
+    return archive
+
+
+def member_pieces(archive: zipfile.ZipFile, name: str, place: str) -> Iterator[bytes]:
+    """A member's contents, which end at the size that the archive states for it."""
+    try:
+        with archive.open(name) as stream:
+            while piece := stream.read(_STEP):
+                yield piece
+    except (*_DAMAGE, RuntimeError):
+        raise InputError(
+            f"{place} cannot be unpacked: it is damaged, has a password, or is packed by an "
+            "unusual method. Unpack it, and name the files that it holds."
+        ) from None
+
+
+def _limit(size: int, packed: int, place: str) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        limit = f"{MAX_UNPACKED_BYTES / 1e9:g} GB"
+    elif size > max(SMALL_FILE_BYTES, MAX_PACKING_RATIO * packed):
+        limit = f"{MAX_PACKING_RATIO} times its own size"
+    else:
+        return
+    raise InputError(
+        f"{place} unpacks to more than {limit}, which is the limit for a packed file. If it really "
+        "is a list, unpack it first, or save it in several parts."
+    )

@@ -1,0 +1,148 @@
+"""The rows of a table that are not records: totals, headings, notes and the header again."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from undercount.readers.headers import HEAD, Row, shape
+from undercount.readers.words import fold
+
+_TOTAL = (
+    r"(?i)\b(?:(?:sub|sous|grand)?total(?:s|e|es)?|(?:sub)?totaal|gesamt\w*|(?:teil)?ergebnis"
+    r"|zwischensumme|insgesamt|jumlah|toplam|итого?|всего|(?:ال)?مجموع|(?:ال)?[اإ]جمالي)\b"
+    r"|[合小总總総][计計]|汇总|集計|[합소총]계|^รวม|^कुल(?:\s|$)|ድምር"
+)
+# Spreadsheets label subtotals with these too, but each is also somebody's name.
+_MAYBE_TOTAL = r"(?i)\b(?:sum|summe|somme|suma|soma|count|average|anzahl|jumla|razem)\b"
+_WORD = r"\p{L}"
+_DATE = r"^\d+[-/.]\d+[-/.]\d+"
+_SAMPLE = 2_000  # records that show what a column is like
+_FEW_SHAPES = 10
+_NAMES_AGAIN = 0.6  # the share of a row's cells that are column names, if it is a header
+_COUNTS_THAT_FIT = 0.8
+
+
+def copies_of(block: Sequence[Row], columns: Sequence[pl.Series]) -> pl.Series:
+    """The rows that repeat one above the records, as each page of a printout does."""
+    found = pl.repeat(False, len(columns[0]), eager=True)
+    for row in block:
+        if not any(row) or len(columns) < 2 or any(row[len(columns) :]):
+            continue
+        cells = sorted(
+            zip([*row, *[None] * len(columns)], columns, strict=False), key=lambda pair: not pair[0]
+        )
+        same = ~found
+        for cell, column in cells:
+            same &= column.eq_missing(cell) if cell else column.is_null()
+            if not same.any():
+                break
+        found |= same
+    return found
+
+
+def other_headers(frame: pl.DataFrame, filled: pl.Series) -> list[int]:
+    """The rows that name the columns again, perhaps in another order or spelling."""
+    names = [name for name in frame.columns if any(map(str.isalpha, name))]
+    forms = [form for name in names for form in (name, name.lower(), name.upper(), name.title())]
+    leading = [frame.to_series(at).is_in(forms).alias(str(at)) for at in range(min(frame.width, 4))]
+    likely = pl.DataFrame(leading).max_horizontal().fill_null(False).arg_true()
+    keys, verdicts = set(map(fold, names)), dict[tuple[str | None, ...], bool]()
+    found = []
+    for index, row, cells in zip(likely, frame[likely].iter_rows(), filled[likely], strict=True):
+        if row not in verdicts:
+            named = len(keys.intersection(fold(cell) for cell in row if cell))
+            verdicts[row] = named > 1 and named >= _NAMES_AGAIN * cells
+        found += [index] * verdicts[row]
+    return found
+
+
+def totals(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
+    """Rows that are emptier than a record, and either say "total" or count the rows above."""
+    usual = _usual(filled)
+    found = pl.repeat(False, frame.height, eager=True)
+    sparse = ((filled > 0) & (filled < usual)).arg_true()
+    if usual < 3 or sparse.is_empty():
+        return found
+    sparse = sparse.filter(_cells(frame[sparse], f"{_TOTAL}|{_MAYBE_TOTAL}") > 0)
+    rows = frame[sparse]
+    sure, words = _cells(rows, _TOTAL), _cells(rows, _WORD)
+    # One more word may name the group that is added up.
+    labelled = (words <= sure + 1) & (_cells(rows, _DATE) == 0)
+    found = found.scatter(sparse.filter(labelled), True) if labelled.any() else found
+    return found | _bare_counts(frame, filled, found)
+
+
+def _bare_counts(frame: pl.DataFrame, filled: pl.Series, known: pl.Series) -> pl.Series:
+    found = pl.repeat(False, frame.height, eager=True)
+    sparse = filled.is_between(1, 2) & ~known
+    sample = frame.head(HEAD)
+    worded = sum(column.str.contains(_WORD).sum() > sample.height / 2 for column in sample)
+    if worded < 2 or not sparse.any():  # a table of counts has no subtotals to tell this way
+        return found
+    above = ((filled > 2) & ~known).cum_sum().filter(sparse)
+    run = above - above.shift(1, fill_value=0)
+    counts = frame.filter(sparse).select(
+        pl.any_horizontal(
+            (pl.nth(at) == count.cast(pl.String)).fill_null(False)
+            for at in range(frame.width)
+            for count in (run, above)
+        )
+    )
+    fits = counts.to_series() & (above > 1)
+    if fits.sum() < max(2, _COUNTS_THAT_FIT * len(fits)):
+        return found
+    return found.scatter(sparse.arg_true().filter(fits), True)
+
+
+def headings(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
+    """Rows of one cell, like "Province: North" or "Page 2", unlike anything in its column."""
+    found = pl.repeat(False, frame.height, eager=True)
+    alone = (filled == 1).arg_true()
+    if alone.is_empty() or _usual(filled) < 3:
+        return found
+    records = frame[(filled > 2).arg_true().head(_SAMPLE)]
+    for cells, values in zip(frame[alone], records, strict=True):
+        worded = cells.filter(cells.str.contains(r"\p{L}{2}")).unique()
+        shapes = set(map(shape, values.drop_nulls().unique())) if len(worded) else set()
+        if not 0 < len(shapes) <= _FEW_SHAPES:
+            continue
+        numbered = all("0" in one for one in shapes)
+        odd = [
+            text
+            for text in worded
+            if shape(text) not in shapes
+            and (" " in text or (numbered and "0" not in shape(text)))
+            and (numbered or ":" in text or "0" in shape(text))
+        ]
+        if odd:
+            found = found.scatter(alone.filter(cells.is_in(odd)), True)
+    return found
+
+
+def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Series:
+    """Last rows that hold a total, or only a remark such as "Source: ..." or "(492 rows)"."""
+    notes = pl.repeat(False, frame.height, eager=True)
+    first = frame.to_series()
+    last = [int(index) for index in (filled > 0).arg_true().tail(HEAD)]
+    body_end = next((index for index in reversed(last) if filled[index] > 1), None)
+    if frame.width < 3 or body_end is None:
+        return notes
+    spaced = first.head(min(HEAD, body_end + 1)).str.contains(" ", literal=True).any()
+    for index in reversed(last[1:]):
+        text = first[index] or ""
+        gap = rows[index] - rows[body_end] > sum(body_end < other <= index for other in last)
+        remark = filled[index] == 1 and " " in text and (gap or not spaced)
+        named = fold(text) in ("total", "totals", "grandtotal")
+        if not (remark or (named and filled[index] < frame.width and (first == text).sum() == 1)):
+            break
+        notes[index] = True
+    return notes
+
+
+def _usual(filled: pl.Series) -> float:
+    """How many cells a record fills."""
+    return float(pl.select(pl.lit(filled.filter(filled > 0)).quantile(0.75)).item() or 0)
+
+
+def _cells(rows: pl.DataFrame, pattern: str) -> pl.Series:
+    return rows.select(pl.sum_horizontal(pl.all().str.contains(pattern))).to_series()
