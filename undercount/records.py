@@ -20,6 +20,8 @@ IMPUTED = "@imputed"  # Boolean, never null; true for a whole-person imputation
 ERRONEOUS_WEIGHT = "@erroneous_weight"  # Float64, positive for each checked record in scope
 AREA_WEIGHT = "@area_weight"  # Float64, positive; the weight of the first stage alone
 MOVER = "@mover"  # String, one of MOVER_STATUSES
+UNRESOLVED = "@unresolved"  # Boolean, beside ERRONEOUS: the record was checked, with no outcome
+UNSOUGHT = "@unsought"  # Boolean, beside MOVER: the procedure seeks no census record for this mover
 ENTITY = "@entity"  # String, comparable between lists; null where the record has none
 
 NON_MOVER, OUT_MOVER, IN_MOVER = MOVER_STATUSES = ("non_mover", "out_mover", "in_mover")
@@ -34,8 +36,8 @@ class Records:
     Strings, null where missing, and coded alike in every list:
 
     - a number is plain decimal text, like "7" or "1.5";
-    - a date is "YYYY-MM-DD" in that order, even if a typing error left it impossible or put a
-      letter in it;
+    - a date is Gregorian "YYYY-MM-DD" in that order, even if a typing error left it impossible or
+      put a letter in it. Unknown parts are zeros, and a last "~" means within half a year;
     - a category, and any source of strata, has one spelling for each value;
     - a number or date that could not be read at all stays as it was typed.
 
@@ -50,6 +52,5 @@ class Records:
 
     def in_scope(self) -> pl.DataFrame:
         """The records that take part in linkage and estimation."""
-        if OUT_OF_SCOPE not in self.frame.columns:
-            return self.frame
-        return self.frame.filter(~pl.col(OUT_OF_SCOPE))
+        flags = [name for name in (OUT_OF_SCOPE, IMPUTED, UNSOUGHT) if name in self.frame.columns]
+        return self.frame.filter(~pl.any_horizontal(flags)) if flags else self.frame

@@ -72,7 +72,7 @@ PATH = "path = 'data\\pes.csv'"
         ('name = "pes"', "", "`name` is missing in list 2"),
         (PATH, "", '"pes" needs a `path` or a `query`'),
         ("#second", 'unique = "perhaps"', '`unique` in the list "pes" should be a valid boolean'),
-        ("#second", "sheet = [1]", '`sheet` in the list "pes" should be'),
+        ("#second", "sheet = [[1]]", '`sheet` in the list "pes" should be'),
         ("#second", "columns.born = true", "`born` in the list"),
         ("#second", 'encoding = "klingon"', 'no encoding "klingon"'),
         ("#second", 'columns.last = "surname"', "The study's name goes on the left"),

@@ -55,6 +55,7 @@ def _options(
 
 
 def main() -> None:
+    terminal.accept_any_text()
     try:
         app(prog_name="undercount")
     except InputError as error:

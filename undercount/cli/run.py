@@ -27,12 +27,14 @@ def command(
     from undercount.readers.files import read_bytes
     from undercount.results.folder import ResultsFolder, default_folder
     from undercount.results.published import current_result
+    from undercount.study.lists.files import list_files
     from undercount.study.load import load_study
 
     # The commonest mistakes are reported before the wait for a server.
     for one in load_study(study).lists:
-        if one.path and not one.path.is_file():
-            read_bytes(one.path)
+        for file in list_files(one):
+            if not file.is_file():
+                read_bytes(file)
     folder = ResultsFolder(default_folder(study, out))
     folder.refuse_unusable()
     if stratum:

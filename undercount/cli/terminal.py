@@ -3,7 +3,10 @@
 Nothing printed here is read as markup, so users' text stays text.
 """
 
+import codecs
+import io
 import re
+import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +22,14 @@ stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, std
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _UNBOUNDED = 10_000
 _SECONDS_BETWEEN_COUNTS = 3
+
+
+def accept_any_text() -> None:
+    """Escape what the locale cannot write. One that claims only ASCII is unset, and gets UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            unset = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if unset else None, errors="backslashreplace")
 
 
 def plain(text: str, style: str = "") -> Text:

@@ -94,7 +94,7 @@ def _flat(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
         if name == "lists":
             yield name, [one["name"] for one in value]
             for one in value:
-                own = {key: one[key] for key in one if key not in ("name", "path")}
+                own = {key: one[key] for key in one if key not in ("name", "path", "dictionary")}
                 yield from _flat(own, f"lists.{one['name']}.")
         elif isinstance(value, Mapping):
             yield from _flat(value, f"{name}.")

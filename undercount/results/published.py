@@ -9,12 +9,13 @@ from pydantic import BaseModel, ValidationError
 
 from undercount.errors import InputError
 from undercount.linkage.result import Linkage
+from undercount.readers.words import listing
 from undercount.records import Records
-from undercount.results import disk
 from undercount.results.cache import Stored
 from undercount.results.folder import DESIGN, STAGES, ResultsFolder
 from undercount.results.manifest import Inputs, read_manifest
 from undercount.results.store import UnreadableValueError
+from undercount.study.lists.files import list_files, list_sha256
 from undercount.study.settings import Study
 
 
@@ -91,7 +92,12 @@ def _refuse_changed_lists(study: Study, inputs: Inputs, out: Path) -> None:
             "Run the study first, or give --out the folder of its results."
         )
     for one in study.lists:
-        if one.path and one.path.is_file() and disk.sha256(one.path) != inputs.lists[one.name]:
+        try:
+            files = list_files(one)
+        except InputError:  # the run's stored stages serve without its files
+            continue
+        if files and all(map(Path.is_file, files)) and list_sha256(one) != inputs.lists[one.name]:
             raise InputError(
-                f"{one.path} has changed since the run in {out}. Run the study again first."
+                f"{listing(files, 3)} has changed since the run in {out}. "
+                "Run the study again first."
             )

@@ -26,19 +26,28 @@ def load_study(path: Path) -> Study:
     study = parse_study(read_toml(path), str(path))
     folder = path.absolute().parent
 
-    def located(section: Any, key: str = "path") -> Any:
-        if getattr(section, key) is None:
-            return section
-        given = folder / Path(str(getattr(section, key)).replace("\\", "/")).expanduser()
+    def absolute(given: Path | tuple[Path, ...]) -> Path | tuple[Any, ...]:
+        if isinstance(given, tuple):
+            return tuple(map(absolute, given))
+        given = folder / Path(str(given).replace("\\", "/")).expanduser()
         # A file that is a link stays one: a run's results are links to a folder that moves.
-        return section.model_copy(update={key: given.parent.resolve() / given.name})
+        return given.parent.resolve() / given.name
+
+    def located(section: Model, *keys: str) -> Model:
+        paths = {key: absolute(getattr(section, key)) for key in keys if getattr(section, key)}
+        return section.model_copy(update=paths)
 
     for settings in study.lists:
-        if settings.path is None and settings.query is None:
+        if not settings.path and settings.query is None:
             raise InputError(f'{path}: the list "{settings.name}" needs a `path` or a `query`.')
-    lists = tuple(map(located, study.lists))
-    linkage, rematch = located(study.linkage, "decisions"), located(study.rematch)
-    return study.model_copy(update={"lists": lists, "linkage": linkage, "rematch": rematch})
+    return study.model_copy(
+        update={
+            "lists": tuple(located(one, "path", "dictionary") for one in study.lists),
+            "linkage": located(study.linkage, "decisions"),
+            "rematch": located(study.rematch, "path"),
+            "estimation": located(study.estimation, "sex_ratios"),
+        }
+    )
 
 
 def parse_study(keys: Mapping[str, Any], place: str) -> Study:

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
+from undercount.readers.values.calendars import Calendar
 from undercount.readers.words import suggestion
 from undercount.records import FieldKind
 
@@ -25,8 +26,9 @@ Columns = str | tuple[str, ...] | None
 
 class ListSettings(_Section):
     name: str
-    path: Path | None = None
-    sheet: str | int | None = None
+    path: Path | tuple[Path, ...] | None = None
+    sheet: str | int | tuple[str | int, ...] | None = None
+    dictionary: Path | None = None
     encoding: str | None = None
     query: str | None = None
     connection_env: str | None = None
@@ -36,6 +38,7 @@ class ListSettings(_Section):
     values: dict[str, dict[str, str]] = {}
     missing: tuple[str, ...] = ()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    calendar: Calendar | None = None
     decimal: Literal[".", ","] | None = None
     unique: bool = False
     household: Columns = None
@@ -62,7 +65,7 @@ class ListSettings(_Section):
         if self.query is None and connections:
             raise ValueError("a connection needs a `query` to run.")
         if self.query is not None:
-            if self.path or self.sheet or self.encoding:
+            if self.path or self.sheet or self.encoding or self.dictionary:
                 raise ValueError("give either `query` or `path` (with `sheet` and `encoding`).")
             if len(connections) != 1:
                 raise ValueError("`query` needs one of `connection_env` and `connection_secret`.")
@@ -143,6 +146,8 @@ class EstimationSettings(_Section):
     area_effects: str | None = None
     domains: tuple[tuple[str, ...], ...] = ()
     content: tuple[str, ...] = ()
+    movers: Literal["A", "B", "C"] = "C"
+    sex_ratios: Path | None = None
 
     def names(self) -> list[str]:
         """The columns, and the values derived in [strata], that these keys name."""
@@ -152,7 +157,7 @@ class EstimationSettings(_Section):
 
     def for_reading(self) -> "EstimationSettings":
         """Only the keys that bear on how the lists are read."""
-        keys = ("covariates", "area_effects", "domains", "content")
+        keys = ("covariates", "area_effects", "domains", "content", "movers", "sex_ratios")
         return EstimationSettings(**{key: getattr(self, key) for key in keys})
 
 
@@ -177,7 +182,8 @@ class Study(_Section):
 
     def groupings(self) -> list[str]:
         """The columns and derived values that people are grouped by, in strata or estimation."""
-        return list(dict.fromkeys([*self.strata.by, *self.estimation.names()]))
+        adjusted = ("sex", "age") if self.estimation.sex_ratios else ()
+        return list(dict.fromkeys([*self.strata.by, *self.estimation.names(), *adjusted]))
 
     def columns_used(self) -> list[str]:
         """The fields, then the columns that the groupings are or come from."""
