@@ -104,7 +104,7 @@ def test_a_panel_with_no_names_keeps_its_questions_and_says_that_it_guessed(tmp_
             studio=trait(6, 1),
             staciv=trait(4, 2),
             ireg=pl.col("region").rank("dense"),
-            reddito=pl.int_range(pl.len()).shuffle(seed) * 37,
+            **{f"y{n}": (trait(400, n) * 37).shuffle(10 * seed + n) for n in range(5)},
         )
         for seed, wave in enumerate(lists(*[{"born_as": "year"}] * 2, strata=["region"]))
     ]

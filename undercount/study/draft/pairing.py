@@ -108,21 +108,28 @@ def _suggested(ours: Sequence[Portrait], theirs: Sequence[Portrait]) -> list[Pai
 
 def _pairs(ours: Sequence[Portrait], theirs: Sequence[Portrait], people: SamePeople) -> list[Pair]:
     options = [(one, other) for one in ours for other in theirs]
+    trusted = [pair for pair in _suggested(ours, theirs) if _trusted(*pair)]
     if people.sure:
-        scores = {}
-        for pair in options:
-            judge = agreement if _comparable(*pair) else loose_agreement
-            # A name or an address that is spelt otherwise may still be near enough to help.
-            hint = _named_alike(*pair) * (_PAIRED if pair[0].topic in PERSONAL else 0.1)
-            scores[pair] = judge(*pair, people) + hint * _comparable(*pair)
+        scores = {pair: _score(*pair, people) for pair in options}
+        # With no names or dates, those taken for one person may be mere look-alikes.
+        if not any(column.is_worded or column.kind == "date" for column in ours):
+            scores |= {pair: max(scores[pair], _PAIRED) for pair in trusted}
         return _best(scores, _PAIRED)
-    scores = {pair: 1 + _likeness(*pair) for pair in _suggested(ours, theirs) if _trusted(*pair)}
+    scores = {pair: 1 + _likeness(*pair) for pair in trusted}
     for one, other in options:
         score = loose_agreement(one, other, people) if people.enough else 0.0
         if one.form and other.form and one.topic in BIRTHS and other.topic in BIRTHS:
             score = max(score, _CLEAR)
         scores.setdefault((one, other), score)
     return _best(scores, _CLEAR)
+
+
+def _score(one: Portrait, other: Portrait, people: SamePeople) -> float:
+    if not _comparable(one, other):
+        return loose_agreement(one, other, people)
+    # A name or an address that is spelt otherwise may still be near enough to help.
+    hint = _PAIRED if one.topic in PERSONAL else 0.1
+    return agreement(one, other, people) + hint * _named_alike(one, other)
 
 
 def _shared_ids(

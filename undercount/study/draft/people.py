@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import polars as pl
@@ -39,7 +39,14 @@ def same_people(
     ours: Sequence[Portrait], theirs: Sequence[Portrait], suggested: Sequence[Pair]
 ) -> SamePeople:
     """Those who agree in the `suggested` pairs of columns, or share words in whichever columns."""
-    found = pl.concat([_by_columns(suggested), _by_words(ours, theirs)])
+    by_columns = _by_columns(suggested)
+    # Among very many columns, some strangers agree on several. Shuffled columns show how well.
+    by_luck = _by_columns(
+        [(one, _shuffled(other, at)) for at, (one, other) in enumerate(suggested)]
+    )
+    if by_luck.height > FEWEST_PEOPLE:
+        by_columns = by_columns.filter(pl.col("bits") > by_luck["bits"].max())
+    found = pl.concat([by_columns, _by_words(ours, theirs)])
     for side in _SIDES:
         found = found.filter(pl.col("bits") == pl.col("bits").max().over(side))
     found = found.unique(_SIDES).sort(_SIDES)
@@ -50,6 +57,10 @@ def same_people(
         people = found.filter(pl.col("bits") > math.log2(max(sizes)) + 2)
     people = people.gather_every(max(1, people.height // _MOST_PEOPLE))
     return SamePeople(people["ours"], people["theirs"], sure)
+
+
+def _shuffled(column: Portrait, seed: int) -> Portrait:
+    return replace(column, values=column.values.shuffle(seed))
 
 
 def _by_columns(pairs: Sequence[Pair]) -> pl.DataFrame:

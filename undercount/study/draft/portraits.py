@@ -247,6 +247,6 @@ def _kind_of_words(sample: pl.Series, topic: Topic | None) -> FieldKind:
         return "category"
     if with_digits >= 0.5:
         return "text" if _share(sample, r"\s\p{L}{3}|\p{L}{3}\s|\p{L}{6}") > 0.5 else "code"
-    # Places of several words recur, and whole names hardly do.
-    named = _share(sample, r"\s") < 0.5 or sample.n_unique() > len(sample) / 2
+    # Places of several words recur far more than whole names do.
+    named = _share(sample, r"\s") < 0.5 or sample.n_unique() > len(sample) / 5
     return "name" if topic is None and named else "text"
