@@ -8,6 +8,7 @@ import polars as pl
 from undercount.compiled import in_threads
 from undercount.linkage.candidates.block import block
 from undercount.linkage.candidates.screen import compare
+from undercount.linkage.clerical.fix import import_links
 from undercount.linkage.decide.assign import assign
 from undercount.linkage.decide.mend import mend
 from undercount.linkage.duplicates.merge import merge_duplicates
@@ -47,7 +48,7 @@ def link_lists(
             tell(f"Comparing {incoming.name}", len(comparisons), candidates.chunks)
         tell(f"Linking {incoming.name}", 0, 1)
         steps.append(assign(candidates, comparisons, settings, threads=threads))
-    return collect(people, steps)
+    return import_links(collect(people, steps), lists, fields)
 
 
 def collect(people: Sequence[People], steps: Sequence[Step]) -> Linkage:

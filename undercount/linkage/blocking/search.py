@@ -78,7 +78,12 @@ class Searcher:
             return np.concatenate(found)
 
         used = range(1 if exhaustive else len(keys))
-        return distinct(np.concatenate(list(in_threads(by_key, used, self._threads))))
+        # Most keys find a unit the same match again, which is cheaper to drop than to sort.
+        latest, fresh = np.full(len(self._units.first), -1), []
+        for found in in_threads(by_key, used, self._threads):
+            fresh.append(found[latest[found >> 32] != found])
+            latest[fresh[-1] >> 32] = fresh[-1]
+        return distinct(np.concatenate(fresh))
 
     def _places(self, key: Key, rows: Array, everyone: bool) -> tuple[Array, int]:
         """Sorted integers of each record's codes in the key's order, then its row; and the mask
@@ -101,6 +106,13 @@ class Searcher:
         if layout and not everyone:
             places = places[np.searchsorted(places, 1 << layout[0][3]) :]
         return places, (1 << row_bits) - 1
+
+
+def merged(one: Pairs, two: Pairs) -> Pairs:
+    """The distinct pairs of two searches, in order."""
+    at = np.searchsorted(one, two)
+    new = np.append(one, -1)[at] != two
+    return np.insert(one, at[new], two[new])
 
 
 def split(pairs: Pairs) -> tuple[Array, Array]:

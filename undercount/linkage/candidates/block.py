@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from undercount.compiled import Array, distinct
+from undercount.compiled import Array
 from undercount.linkage.blocking.keys import Key, choose_keys, name_keys
-from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split
+from undercount.linkage.blocking.search import Pairs, Reach, Searcher, merged, split
 from undercount.linkage.candidates.audit import MOST_AUDITED_PEOPLE, Audit, audit_fields
 from undercount.linkage.candidates.families import likely_households
 from undercount.linkage.candidates.line_up import line_up
@@ -123,7 +123,7 @@ def _audit(candidates: Candidates, threads: int | None) -> Audit:
         seekers, among = units.rows((number >= 0) & (number % step == 0)), units.rows(number < 0)
         everyone = Reach(_ALIKE, floor=-np.inf, most=_ALIKE)
         alike = Searcher(units, threads).search([Key(order, order)], seekers, among, everyone)
-        pairs = distinct(np.concatenate([pairs, alike]))
+        pairs = merged(pairs, alike)
     person, entity = split(pairs)
     return audit_fields(
         candidates.list_name,
@@ -173,7 +173,7 @@ def _search(
         found = searcher.search(
             wide, seekers, among, Reach(_WIDE, floor, slack=14, most=_ALIKE if plain.weak else 8)
         )
-        return wide, distinct(np.concatenate([pairs, found]))
+        return wide, merged(pairs, found)
 
     if own is not None:
         homes = np.append(units.codes[units.first[:entities], -1], -1).astype(np.int64)

@@ -34,15 +34,17 @@ class _OpenPairs:
 
     def __init__(self, person: Array, entity: Array, odds: Array, probability: Array) -> None:
         self.rows = np.flatnonzero((probability > _SETTLED) & (probability < 1 - _SETTLED))
-        self.person, self._entity = person[self.rows], entity[self.rows]
+        self.person = person[self.rows]
+        self._sides = [np.unique(s[self.rows], return_inverse=True)[1] for s in (person, entity)]
         sure = np.flatnonzero(probability >= 1 - _SETTLED)
         self._odds = odds[self.rows].astype(np.float64)
         for side in (person, entity):
-            self._odds[np.isin(side[self.rows], side[sure])] = 0
+            self._odds[np.isin(side[self.rows], side[sure], kind="table")] = 0
 
     def swing(self, up: Array | float, down: Array | float) -> Array:
         """By pair, half the difference that these two factors on the odds make."""
-        high, low = (one_to_one(self.person, self._entity, self._odds * f) for f in (up, down))
+        person, entity = self._sides
+        high, low = (one_to_one(person, entity, self._odds * f) for f in (up, down))
         half: Array = (high - low) / 2
         return half
 

@@ -10,13 +10,18 @@ import numpy as np
 from undercount.compiled import Array, kernel
 
 EVEN = 0.5 + 1e-9  # a link is likelier than this, so two pairs that tie at ½ are not both links
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE = 1e-4  # odds too poor to move a rival's probability in its fourth decimal
+_SWEEPS = 12
 
 
-def one_to_one(person: Array, entity: Array, odds: Array, sweeps: int = 12) -> Array:
+def one_to_one(person: Array, entity: Array, odds: Array, sweeps: int = _SWEEPS) -> Array:
     """Probabilities from odds. Pairs too poor to sway others take a share of what those leave."""
     strong, probability = np.flatnonzero(odds > _NEGLIGIBLE), np.zeros(len(odds))
-    probability[strong] = Graph(person[strong], entity[strong]).probabilities(odds[strong], sweeps)
+    # Most pairs have no rival, and need no messages.
+    rivalled = _repeated(person[strong]) | _repeated(entity[strong])
+    alone, rivals = strong[~rivalled], strong[rivalled]
+    probability[alone] = odds[alone] / (1 + odds[alone])
+    probability[rivals] = Graph(person[rivals], entity[rivals]).probabilities(odds[rivals], sweeps)
     poor = odds.copy()
     poor[strong] = 0
     shares = [
@@ -49,6 +54,11 @@ class Graph:
         odds: Array = np.minimum(claim * unclaimed, offer * self._free)
         odds /= 1 + odds
         return odds
+
+
+def _repeated(numbers: Array) -> Array:
+    repeated: Array = (np.bincount(numbers) > 1)[numbers]
+    return repeated
 
 
 def _starts(ordered: Array) -> Array:
