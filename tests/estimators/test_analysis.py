@@ -7,11 +7,12 @@ from pytest import approx
 from tests.estimators.tables import NAMES, expected, observed
 from undercount.coverage import result
 from undercount.errors import InputError
-from undercount.estimators.analysis import Row, analyse
+from undercount.estimators.analysis import analyse
 from undercount.estimators.linkage_error.sequential_matrix import sequential_matrix
 from undercount.estimators.rates import ErrorRates, TwoWayRates
 from undercount.estimators.registry import NAMES as ESTIMATORS
 from undercount.estimators.registry import estimate_all
+from undercount.estimators.rows import Row
 from undercount.estimators.selection.candidates import every_model
 from undercount.estimators.table import TOTAL
 from undercount.simulation.published.st_louis import REMATCH, STRATA, TABLE
@@ -34,9 +35,9 @@ def test_rows_are_those_of_the_published_file():
         (PAIR, "C + P", [], "petersen", 890.48),
         (PAIR, "auto", [REMATCH], "sequential", 891.31),
         (TABLE, "C*P + P*A", [], "loglinear", 1598.88),
-        (TABLE, "auto", [], "loglinear_auto", 2360.81),
+        (TABLE, "aic", [], "loglinear_auto", 2360.81),
         (TABLE, "C*P + P*A", [ErrorRates(9 / 2676)] * 2, "sequential", 1590.16),
-        (TABLE, "auto", [ErrorRates()] * 2, "sequential_auto", 2360.81),
+        (TABLE, "aic", [ErrorRates()] * 2, "sequential_auto", 2360.81),
     ],
 )
 def test_the_headline(table, model, errors, estimator, size):
@@ -61,9 +62,10 @@ def test_every_estimator_is_reached_and_has_an_interval():
 
 def test_notes_carry_the_fit_and_the_spread_of_the_plausible_models():
     fit = analyse({TOTAL: TABLE}, "C*P + P*A").rows[0]
-    assert fit.note == "G² 17.39 and X² 17.55 on 1 df; AIC 75.74, BIC 105.26."
+    assert fit.note.startswith("G² 17.39 and X² 17.55 on 1 df; AIC 75.74, BIC 105.26.")
+    assert "fits badly" in fit.note
     # A third of St. Louis brings C*P + P*A within 10 of the saturated model's AIC.
-    chosen = analyse({TOTAL: observed(TABLE.counts / 3)}).rows[0]
+    chosen = analyse({TOTAL: observed(TABLE.counts / 3)}, "aic").rows[0]
     assert f"2 models within 10 of the best AIC give from {1599 / 3:.0f} to 787." in chosen.note
 
 

@@ -31,7 +31,12 @@ def test_a_bad_count_is_refused_with_its_cause(counts, cause):
 
 @pytest.mark.parametrize(
     ("lists", "cells", "cause"),
-    [("a", 2, "2 to 8 lists"), ("abcdefghi", 512, "2 to 8"), ("aa", 4, "one name"), ("ab", 3, "4")],
+    [
+        ("a", 2, "2 to 40 lists"),
+        (map(str, range(41)), 42, "2 to 40"),
+        ("aa", 4, "one name"),
+        ("ab", 3, "4"),
+    ],
 )
 def test_a_bad_shape_is_refused(lists, cells, cause):
     with pytest.raises(InputError, match=cause):

@@ -8,7 +8,7 @@ import typer
 from undercount.errors import InputError
 
 if TYPE_CHECKING:
-    from undercount.estimators.analysis import StepErrors
+    from undercount.estimators.linkage_error.by_stratum import StepErrors
 
 _EACH_STEP = " Give it once for all linkage steps, or once for each."
 
@@ -16,18 +16,30 @@ _EACH_STEP = " Give it once for all linkage steps, or once for each."
 def command(
     counts: Annotated[
         Path,
-        typer.Argument(help='A 0/1 column for each list, "count", and optionally "stratum".'),
+        typer.Argument(help='A 0/1 column for each list and a "count", or a row for each person.'),
     ],
     model: Annotated[
         str,
         typer.Option(
             help='A log-linear model such as "C*P + P*A"; independence, two_way, saturated, '
-            "quasi_symmetry or partial_quasi_symmetry; or auto, to choose by AIC."
+            "quasi_symmetry or partial_quasi_symmetry; auto, to average over models; or aic, to "
+            "choose one."
         ),
     ] = "auto",
+    lists: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMNS",
+            help="The lists' columns in order, with commas between, or one of capture histories.",
+        ),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMNS", help="The columns of the strata, with commas between."),
+    ] = None,
     search: Annotated[
         Literal["two_way", "all"],
-        typer.Option(help="Whether auto tries pairs of lists only, or every hierarchical model."),
+        typer.Option(help="Whether AIC tries pairs of lists only, or every hierarchical model."),
     ] = "two_way",
     estimator: Annotated[
         list[str] | None,
@@ -64,7 +76,7 @@ def command(
             "column for each field, and counts all pairs of records by the fields that agree.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of the bootstraps.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the random draws.")] = 1,
     json: Annotated[
         bool, typer.Option("--json", help="Print the rows of estimates.csv as JSON.")
     ] = False,
@@ -74,15 +86,15 @@ def command(
     The lists are in the order of the columns: coverage is that of the first, and each later list
     was linked to those before it.
     """
-    from undercount.cli import estimate_output
+    from undercount.cli import estimate_output, terminal
     from undercount.estimators.analysis import analyse, analyse_linkage_free
     from undercount.study.tables.counts import read_counts
     from undercount.study.tables.cross_tables import read_agreements
 
     rates = (missed_link_rate or [], false_link_rate or [], two_way_false_link_rate or [])
     if linkage_free:
-        if model != "auto" or estimator or rematch or any(rates):
-            raise InputError("--linkage-free takes no model, estimator or error rates.")
+        if model != "auto" or estimator or rematch or any(rates) or lists or by:
+            raise InputError("--linkage-free takes no model, estimator, error rates or columns.")
         row = analyse_linkage_free(read_agreements(counts), *linkage_free, seed)
         if json:
             estimate_output.print_json([row])
@@ -90,14 +102,27 @@ def command(
             estimate_output.print_estimates([row], "The first list")
         return
 
-    tables = read_counts(counts)
-    lists = next(iter(tables.values())).lists
-    errors = _errors(len(lists) - 1, rematch or [], *rates)
-    analysis = analyse(tables, model, errors, search=search, only=estimator or (), seed=seed)
+    read = read_counts(counts, lists or (), by or ())
+    for note in read.notes:
+        terminal.warn(note)
+    errors = _errors(len(next(iter(read.tables.values())).lists) - 1, rematch or [], *rates)
+    with estimate_output.progress_when_slow() as progress:
+        analysis = analyse(
+            read.tables,
+            model,
+            errors,
+            search=search,
+            only=estimator or (),
+            seed=seed,
+            progress=progress,
+        )
     if json:
+        terminal.say(read.layout)
         estimate_output.print_json(analysis.rows)
     else:
-        estimate_output.print_analysis(analysis, errors)
+        estimate_output.print_analysis(analysis, errors, read.layout)
+    for warning in analysis.warnings:
+        terminal.warn(warning)
 
 
 def _errors(

@@ -1,41 +1,72 @@
 """What `undercount estimate` prints."""
 
 import json
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, astuple
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from undercount.cli.terminal import number, percent, print_table, show
-from undercount.estimators.analysis import Analysis, Row, StepErrors
+from undercount.cli.terminal import number, percent, print_table, say, show
+from undercount.estimators.analysis import Analysis
+from undercount.estimators.linkage_error.by_stratum import StepErrors
 from undercount.estimators.loglinear.fit import goodness_of_fit
 from undercount.estimators.loglinear.model import Model
+from undercount.estimators.posterior import Posterior
+from undercount.estimators.progress import Progress
 from undercount.estimators.rates import RematchTable, TwoWayRates
+from undercount.estimators.rows import Row
 from undercount.estimators.selection.ranking import Ranking
 from undercount.estimators.table import TOTAL, CountTable
 
 _MODELS_SHOWN = 10
+_PATIENCE = 3  # seconds before the first line of progress, and between lines
 _FIGURES = ["estimate", "se", "95% interval", "missed"]
 _STATUS = {"ok": "", "boundary": "On the boundary.", "no_estimate": "No estimate."}
 _FIT = ["estimate", "G²", "X²", "df", "AIC", "BIC"]
+
+
+@contextmanager
+def progress_when_slow() -> Iterator[Progress]:
+    """Say every few seconds what is being done, so that a quick table prints nothing."""
+    now, start, finished = ["Estimating"], time.monotonic(), threading.Event()
+
+    def note(what: str, done: int, total: int) -> None:
+        now[0] = f"{what} ({done:,} of {total:,} done)" if total > 1 else what
+
+    def report() -> None:
+        while not finished.wait(_PATIENCE):
+            say(f"[{time.monotonic() - start:5.1f} s] {now[0]}")
+
+    reporter = threading.Thread(target=report)
+    reporter.start()
+    try:
+        yield note
+    finally:
+        finished.set()
+        reporter.join()
 
 
 def print_json(rows: Sequence[Row]) -> None:
     print(json.dumps([asdict(row) for row in rows], indent=2, allow_nan=False))
 
 
-def print_analysis(analysis: Analysis, errors: Sequence[StepErrors]) -> None:
+def print_analysis(analysis: Analysis, errors: Sequence[StepErrors], layout: str) -> None:
     lists = analysis.model.lists
-    print_estimates(analysis.rows, f'The list "{lists[0]}"')
+    print_estimates(analysis.rows, f'The list "{lists[0]}"', layout)
     if errors:
         _print_rates(lists, errors)
+    if analysis.posterior and len(analysis.posterior.models) > 1:
+        _print_weights(analysis.posterior, analysis.tables)
     if analysis.ranking and analysis.ranking.models:
         _print_ranking(analysis.ranking, analysis.tables, corrected=bool(errors))
 
 
-def print_estimates(rows: Sequence[Row], first_list: str) -> None:
+def print_estimates(rows: Sequence[Row], first_list: str, layout: str = "") -> None:
     """The answer in words, each stratum's headline, and every estimator's total."""
     headline = rows[0]
     if headline.estimate is None:
@@ -48,10 +79,12 @@ def print_estimates(rows: Sequence[Row], first_list: str) -> None:
             f"{number(headline.undercount)} ({percent(headline.undercount_rate)})."
         )
         show(_method(headline))
+    if layout:
+        show(layout)
     notes: dict[str, int] = {}
 
     def mark(row: Row) -> str:
-        other = row.model not in (headline.model, row.estimator)
+        other = row.model not in (headline.model, row.estimator, "")
         parts = [f"The model is {row.model}." * other, _STATUS[row.status], row.note]
         note = " ".join(filter(None, parts))
         return f"[{notes.setdefault(note, len(notes) + 1)}]" if note else ""
@@ -74,7 +107,9 @@ def print_estimates(rows: Sequence[Row], first_list: str) -> None:
 
 def _method(headline: Row) -> str:
     text = f"Estimator: {headline.estimator}"
-    if headline.model:
+    if headline.estimator.endswith("_average"):
+        text += f", in which the heaviest model is {headline.model}"
+    elif headline.model:
         text += f", with the model {headline.model}"
     if headline.estimator.endswith("_auto"):
         text += ", chosen by AIC. The interval includes that choice"
@@ -112,6 +147,17 @@ def _print_rates(lists: Sequence[str], errors: Sequence[StepErrors]) -> None:
     print_table(["incoming list", *figures, "source"], rows, title="Error rates", right=figures)
 
 
+def _print_weights(posterior: Posterior, tables: Sequence[CountTable]) -> None:
+    sizes = sum(table.seen for table in tables) + posterior.unseen.sum(axis=1)
+    rows = [
+        [model.text, number(size if np.isfinite(size) else None, 1), percent(weight)]
+        for model, size, weight in zip(posterior.models, sizes, posterior.weights, strict=True)
+    ]
+    show()
+    title, figures = "The heaviest models of the average", ["estimate", "weight"]
+    print_table(["model", *figures], rows[:_MODELS_SHOWN], title=title, right=figures)
+
+
 def _print_ranking(ranking: Ranking, tables: Sequence[CountTable], *, corrected: bool) -> None:
     sizes = sum(table.seen for table in tables) + ranking.unseen.sum(axis=1)
     rows = [
@@ -120,7 +166,7 @@ def _print_ranking(ranking: Ranking, tables: Sequence[CountTable], *, corrected:
     ]
     show()
     best = f"best {len(rows)} of the " if len(rows) < len(sizes) else ""
-    title = f"The {best}{len(sizes):,} models that have an estimate"
+    title = f"The {best}{len(sizes):,} log-linear models that have an estimate, by AIC"
     title += ", on the corrected counts" * corrected
     print_table(["model", *_FIT], rows, title=title, right=_FIT)
 

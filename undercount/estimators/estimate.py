@@ -25,6 +25,7 @@ class Estimate:
     upper: float | None
     status: Status = "ok"
     note: str = ""
+    doubtful: bool = False  # the model fits badly, or its sampler has not settled
 
     def noting(self, remark: str) -> "Estimate":
         """The same estimate, with a remark after its note."""
@@ -49,3 +50,9 @@ def from_unseen(
     spread = math.exp(Z_95 * math.sqrt(math.log1p((se / unseen) ** 2)))
     lower, upper = seen + unseen / spread, seen + unseen * spread
     return Estimate(estimator, model, seen + unseen, se, lower, upper, "ok", note)
+
+
+def scaled(fit: Estimate, factor: float) -> Estimate:
+    figures = (fit.estimate, fit.se, fit.lower, fit.upper)
+    estimate, se, lower, upper = (None if each is None else each * factor for each in figures)
+    return replace(fit, estimate=estimate, se=se, lower=lower, upper=upper)

@@ -21,7 +21,7 @@ Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
-MAX_LISTS = 8
+MAX_LISTS = 40
 TOTAL = "total"  # the label of all strata together
 # Expected counts leave a sliver of a person in cells that are really empty. Dividing by such a
 # cell gives an enormous figure that means nothing, so no estimate may rest on one.
@@ -102,6 +102,18 @@ class CountTable:
     def overlap(self) -> Floats:
         """The cells of people who are in more than one list."""
         return self.counts[times_listed(self.patterns) > 1]
+
+    @property
+    def frequencies(self) -> Floats:
+        """The people who are in 0, 1, 2... lists."""
+        people = np.bincount(times_listed(self.patterns), self.counts, len(self.lists) + 1)
+        return people.astype(np.float64)
+
+    @property
+    def together(self) -> Floats:
+        """The people [list, list] who are in both."""
+        bits = in_lists(self.patterns, len(self.lists)).astype(np.float64)
+        return np.asarray(bits.T * self.counts @ bits)
 
     @property
     def seen(self) -> float:

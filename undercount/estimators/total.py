@@ -29,6 +29,8 @@ def add_up(estimates: Mapping[str, Estimate]) -> Estimate:
     upper = size + math.sqrt(above) if math.isfinite(above) else None
     boundary = any(part.status == "boundary" for part in estimates.values())
     notes = ["A stratum's fit is on the boundary."] * boundary
+    doubtful = sum(part.doubtful for part in estimates.values())
+    notes += ["A stratum's note puts its figure in doubt."] * (doubtful > 0)
     notes += ["A stratum has no upper limit."] * (upper is None)
     return Estimate(
         first.estimator,
@@ -39,4 +41,5 @@ def add_up(estimates: Mapping[str, Estimate]) -> Estimate:
         upper,
         "boundary" if boundary else "ok",
         " ".join(notes),
+        doubtful > 0,
     )

@@ -22,7 +22,7 @@ def test_every_row_of_rcapture_agrees(shared_data, subtests):
     assert len(rows) == 28
     for row in rows:
         with subtests.test(table=row["table"], model=row["model"]):
-            table = read_counts(shared_data / "tables" / f"{row['table']}.csv")["total"]
+            table = read_counts(shared_data / "tables" / f"{row['table']}.csv").tables["total"]
             model = parse_model(row["model"], table.lists)
             result, fit = loglinear(table, model), goodness_of_fit(table, model)
             assert result.status == row["status"]

@@ -10,7 +10,7 @@ CLEAN = "C,P,count\n1,1,1300\n1,0,187.5\n0,1,51\n"
 def read(folder, content):
     path = folder / "counts.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_counts(path)
+    return read_counts(path).tables
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,12 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
 
 def test_a_table_may_be_a_workbook(tmp_path):
     pl.read_csv(CLEAN.encode()).write_excel(tmp_path / "counts.xlsx")
-    assert read_counts(tmp_path / "counts.xlsx")["total"].counts.tolist() == [0, 187.5, 51, 1300]
+    assert read_counts(tmp_path / "counts.xlsx").tables["total"].counts.tolist() == [
+        0,
+        187.5,
+        51,
+        1300,
+    ]
 
 
 def test_strata_keep_their_order_and_absent_patterns_are_zero(tmp_path):

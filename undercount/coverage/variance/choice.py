@@ -1,15 +1,17 @@
-"""The model for all strata, and the same choice made again in every replicate."""
+"""The model for all strata: given, averaged over, or chosen again in every replicate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from undercount.coverage.tables import Tabulation
-from undercount.coverage.variance.replicates import carry, replicate, sources
+from undercount.coverage.tables import CAPTURE, Tabulation
+from undercount.coverage.variance.averaged import Averaged, average_strata
+from undercount.coverage.variance.replicates import carry, sources, vary
 from undercount.errors import InputError
-from undercount.estimators.loglinear.model import Model, independence, parse_model
-from undercount.estimators.selection.centre import resampling_centre
-from undercount.estimators.selection.ranking import choose, rank_models
+from undercount.estimators.loglinear.model import Model
+from undercount.estimators.rules import AIC, AUTO, RULES, read_model
+from undercount.estimators.selection.bootstrap import choose_again, pull_to_fit
+from undercount.estimators.selection.ranking import rank_models
 from undercount.estimators.table import Bools, Floats
 from undercount.study.settings import Study
 
@@ -18,42 +20,53 @@ BATCHES = 4
 
 @dataclass(frozen=True)
 class Choice:
-    model: Model
+    model: Model  # the one given, or else that with the lowest AIC
     used: tuple[Model, ...]  # by stratum: in a thin one, perhaps a simpler model
-    rivals: tuple[Model, ...]  # among which each replicate chooses; none if the model was given
-    ranked: tuple[Model, ...]  # the best, for the report, with the next three
-    totals: Floats
-    criterion: Floats
-    plausible: Bools
+    averaged: Averaged | None = None  # the headline, under "auto"
+    rivals: tuple[Model, ...] = ()  # among which each replicate chooses, under "aic"
+    ranked: tuple[Model, ...] = ()  # the best by AIC, for the report, with the next three
+    totals: Floats = field(default_factory=lambda: np.zeros(0))
+    criterion: Floats = field(default_factory=lambda: np.zeros(0))
+    plausible: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
 
-def read_model(text: str, lists: tuple[str, ...], study: Study) -> Model:
-    if len(lists) < len(study.lists) and text != "independence":
+def model_of(text: str, lists: tuple[str, ...], study: Study) -> Model:
+    """The model that a study's text gives, for the lists that are in the estimate."""
+    if len(lists) < len(study.lists) and text not in ("independence", *RULES):
         raise InputError(
             f"[estimation] gives the model '{text}', but only {lists[0]} and {lists[1]} can be in "
             "the estimate. Give every list but the survey an `area`, or remove the model."
         )
-    return parse_model(text, lists)
+    return read_model(text, lists)
 
 
 def choose_model(study: Study, tabulation: Tabulation) -> Choice:
-    strata, automatic = tabulation.strata, study.estimation.model == "auto"
+    strata, rule = tabulation.strata, study.estimation.model.strip().lower()
     lists = strata[0].lists
-    model = independence(lists) if automatic else read_model(study.estimation.model, lists, study)
+    model = model_of(study.estimation.model, lists, study)
+    choice = Choice(model, (model,) * len(strata))
     if len(lists) == 2:
-        nothing = np.zeros(0)
-        return Choice(model, (model,) * len(strata), (), (), nothing, nothing, nothing > 0)
+        return choice
+    if rule == AUTO:
+        choice = replace(choice, averaged=average_strata(strata, study.seed))
+    if not strata[0].table(strata[0].counts).complete:
+        return choice
     counts = np.stack([each.counts for each in strata])
     effects = _design_effects(tabulation)
     ranking = rank_models(lists, counts / effects[:, None], study.estimation.search)
     shown = len(ranking.shortlist())
     factors = np.array([carry(each, each.counts, each.counted) for each in strata])
-    totals = (counts.sum(axis=1) + ranking.unseen[:shown] * effects) @ factors
-    used, rivals = (model,) * len(strata), ranking.shortlist() * automatic
-    if rivals:
-        model, used = ranking.models[0], tuple(ranking.models[i] for i in ranking.used)
-    report = ranking.models[:shown], totals, ranking.criterion[:shown], ranking.plausible[:shown]
-    return Choice(model, used, rivals, *report)
+    if rule in RULES and ranking.models:
+        used = tuple(ranking.models[index] for index in ranking.used)
+        choice = replace(choice, model=ranking.models[0], used=used)
+    return replace(
+        choice,
+        rivals=ranking.shortlist() * (rule == AIC),
+        ranked=ranking.models[:shown],
+        totals=(counts.sum(axis=1) + ranking.unseen[:shown] * effects) @ factors,
+        criterion=ranking.criterion[:shown],
+        plausible=ranking.plausible[:shown],
+    )
 
 
 def choose_in_replicates(
@@ -64,14 +77,10 @@ def choose_in_replicates(
     if not choice.rivals:
         return np.zeros((0, len(strata)))
     rows = np.array_split(np.arange(len(strata[0].counted_draws)), BATCHES)[batch]
-    table = np.stack([each.counts for each in strata])
-    pulls = resampling_centre(table, choice.used) - table
-    drawn = (
-        replicate(e, sources(e), study.seed, pull) for e, pull in zip(strata, pulls, strict=True)
-    )
-    counts = np.stack([each.fitted[rows] for each in drawn], axis=1)
-    effects = _design_effects(tabulation)
-    return choose(choice.rivals, counts / effects[:, None]).unseen * effects
+    seen = np.stack([vary(each, each.draws, rows) for each in strata], axis=1)
+    pull = pull_to_fit(np.stack([each.counts for each in strata]), choice.used)
+    rng = np.random.default_rng([study.seed, 6, batch]) if CAPTURE in sources(strata[0]) else None
+    return choose_again(choice.rivals, seen + pull, _design_effects(tabulation), rng)
 
 
 def _design_effects(tabulation: Tabulation) -> Floats:

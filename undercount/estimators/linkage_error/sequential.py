@@ -39,7 +39,7 @@ def sequential(table: CountTable, model: Model, rates: Sequence[ErrorRates]) -> 
     For two lists the estimate is Ding and Fienberg's, with a wider interval.
     """
     result, linkage = sequential_parts(table, model, rates)
-    return add_variance(result, linkage.total, table)
+    return add_variance(result, linkage.total, table.largest)
 
 
 def sequential_parts(
@@ -68,7 +68,7 @@ def sequential_inverted(table: CountTable, model: Model, rates: Sequence[ErrorRa
     true = fitted_counts(model, corrected_table(table, rates).counts)
     true[0] = max(result.estimate - true.sum(), 0)
     influence = np.asarray(np.linalg.inv(matrix).T @ _influence(model, true, np.eye(len(true))))
-    return add_variance(result, _linkage_variance(true, rates, influence).total, table)
+    return add_variance(result, _linkage_variance(true, rates, influence).total, table.largest)
 
 
 def corrected_table(table: CountTable, rates: Sequence[ErrorRates]) -> CountTable:
@@ -79,16 +79,15 @@ def corrected_table(table: CountTable, rates: Sequence[ErrorRates]) -> CountTabl
         return table
 
 
-def add_variance(result: Estimate, variance: float, table: CountTable) -> Estimate:
-    """Widen an interval for an independent normal error, but not below the largest list."""
+def add_variance(result: Estimate, variance: float, least: float) -> Estimate:
+    """Widen an interval for an independent normal error, but not below `least`."""
     if result.estimate is None or result.se is None or result.lower is None:
         return result
     size, more = result.estimate, Z_95 * math.sqrt(max(variance, 0))
-    largest = min(table.largest, result.lower)
     return replace(
         result,
         se=math.hypot(result.se, more / Z_95),
-        lower=max(size - math.hypot(size - result.lower, more), largest),
+        lower=max(size - math.hypot(size - result.lower, more), min(least, result.lower)),
         upper=None if result.upper is None else size + math.hypot(result.upper - size, more),
     )
 

@@ -72,9 +72,15 @@ def fit_models(models: Sequence[Model], counts: Floats) -> Fits:
 
 def fitted_counts(model: Model, counts: Floats) -> Floats:
     """The fitted counts of one table's observed cells, with zero in cell 0."""
+    return fit_one(model, counts)[1]
+
+
+def fit_one(model: Model, counts: Floats) -> tuple[Floats, Floats]:
+    """One table's coefficients, and its `fitted_counts`."""
     design, observed = model.design[None, 1:], _classify(counts[None]).counts[:, 1:]
     face = find_faces(design, observed > 0)
-    return np.append(0.0, newton.maximise(design, observed, face.cells, face.idle)[1])
+    coefficients, fitted = newton.maximise(design, observed, face.cells, face.idle)
+    return coefficients[0], np.append(0.0, fitted)
 
 
 def _at_once(cells: int, parameters: int) -> int:
@@ -100,11 +106,11 @@ def _fit_one_model(model: Model, tables: _Tables) -> Floats:
     figures = np.full((4, len(counts)), np.nan)
     unseen, deviance, spread, _ = figures
     if junctions := decompose(model):
-        complete = counts[positive]
-        complete[:, 0], spread[positive] = solve_unseen(junctions, complete)
+        complete, patterns = counts[positive], np.arange(counts.shape[1])
+        complete[:, 0], spread[positive] = solve_unseen(junctions, complete, patterns)
         unseen[positive] = complete[:, 0]
         deviance[positive] = newton.deviance(complete, fit_complete(junctions, complete))
-    elif model.parameters == counts.shape[1] - 1:
+    elif model.parameters == counts.shape[1] - 1 and not model.by_count:
         unseen[~boundary], spread[~boundary] = solve_saturated(counts[~boundary])
         deviance[~boundary] = 0
     if (rest := np.flatnonzero(np.isnan(unseen))).size:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from undercount.estimators.loglinear.model import Model
-from undercount.estimators.table import Floats
+from undercount.estimators.table import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Junctions:
 @lru_cache(maxsize=1024)
 def decompose(model: Model) -> Junctions | None:
     """The model's junctions, or None if it is not decomposable."""
-    if model.tied:
+    if model.tied or model.by_count:
         return None
     left = list(model.generators)
     cliques, separators = [left.pop(0)], []
@@ -51,14 +51,13 @@ def fit_complete(junctions: Junctions, counts: Floats) -> Floats:
     return fitted
 
 
-def solve_unseen(junctions: Junctions, counts: Floats) -> tuple[Floats, Floats]:
+def solve_unseen(junctions: Junctions, counts: Floats, patterns: Ints) -> tuple[Floats, Floats]:
     """The unseen count m and the variance of log m, for tables in which m is above zero.
 
     m solves Π (T + m) = m Π (S + m), where T and S are the people seen whom all the lists of a
     clique or a separator missed. With v = Σ 1/(T + m) − Σ 1/(S + m), the variance is v / (1 − mv).
     It is NaN where the search did not converge.
     """
-    patterns = np.arange(counts.shape[1])
     terms = np.array(junctions.cliques + junctions.separators)
     missed = (terms[:, None] & patterns == 0).astype(np.float64) @ counts.T
     signs = np.repeat([1.0, -1.0], [len(junctions.cliques), len(junctions.separators)])
@@ -91,5 +90,5 @@ def solve_saturated(counts: Floats) -> tuple[Floats, Floats]:
 
 def _margin(counts: Floats, term: int) -> Floats:
     """For each cell, the total of the cells that agree with it on the term's lists."""
-    keys = np.arange(counts.shape[1]) & term
-    return np.asarray(counts @ (keys[:, None] == keys).astype(np.float64))
+    keys, index = np.unique(np.arange(counts.shape[1]) & term, return_inverse=True)
+    return np.take(counts @ np.eye(len(keys))[index], index, axis=1)

@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 
 from undercount.errors import InputError
+from undercount.estimators.patterns import times_listed
 from undercount.estimators.table import Floats
 
 
@@ -17,17 +19,19 @@ class Model:
 
     A term is a pattern, and stands for the product of those lists' indicators. `terms` holds every
     term that has a parameter of its own, from the intercept (0) up. The terms in `tied` share one
-    parameter, which is how quasi-symmetry allows for people who differ in catchability.
+    parameter, which is how quasi-symmetry allows for people who differ in catchability. Each of
+    `by_count` is a further column, given by its value for people in 0, 1, 2... lists.
     """
 
     lists: tuple[str, ...]
     terms: tuple[int, ...]
     tied: tuple[int, ...] = ()
     name: str = ""
+    by_count: tuple[tuple[float, ...], ...] = ()
 
     @property
     def parameters(self) -> int:
-        return len(self.terms) + bool(self.tied)
+        return len(self.terms) + bool(self.tied) + len(self.by_count)
 
     @property
     def generators(self) -> tuple[int, ...]:
@@ -40,16 +44,19 @@ class Model:
     @property
     def text(self) -> str:
         """The model as `parse_model` reads it, such as `C*P + P*A`."""
-        return self.name or " + ".join(
-            "*".join(self.lists[index] for index in _members(term)) for term in self.generators
-        )
+        return self.name or " + ".join(map(self.term_text, self.generators))
+
+    def term_text(self, term: int) -> str:
+        return "*".join(self.lists[index] for index in _members(term))
 
     @property
     def design(self) -> Floats:
         """A row for each pattern, the unseen first, and a column for each parameter."""
         columns = products(len(self.lists))
+        more = [columns[:, self.tied].sum(axis=1)] if self.tied else []
+        more += [np.take(each, times_listed(np.arange(len(columns)))) for each in self.by_count]
         own = columns[:, self.terms]
-        return np.column_stack([own, columns[:, self.tied].sum(axis=1)]) if self.tied else own
+        return np.column_stack([own, *more]) if more else own
 
 
 @cache
@@ -60,7 +67,7 @@ def products(lists: int) -> Floats:
 
 
 def terms_of_order(order: int, lists: int) -> list[int]:
-    return [term for term in range(1 << lists) if term.bit_count() == order]
+    return sorted(map(sum, combinations([1 << index for index in range(lists)], order)))
 
 
 def hierarchical(lists: Sequence[str], interactions: Iterable[int]) -> Model:

@@ -1,4 +1,4 @@
-"""The chosen model's estimate, with an interval that includes the choice."""
+"""The estimate of the model with the lowest AIC, with an interval that includes the choice."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,72 +6,57 @@ from dataclasses import replace
 import numpy as np
 
 from undercount.estimators.estimate import Estimate, no_estimate
-from undercount.estimators.loglinear.fit import loglinear, why_none
-from undercount.estimators.selection.ranking import PLAUSIBLE, Ranking, choose
+from undercount.estimators.interval import percentile_interval
+from undercount.estimators.loglinear.fit import loglinear, tested, why_none
+from undercount.estimators.progress import Progress, silent
+from undercount.estimators.selection.bootstrap import choose_again, pull_to_fit, really_unseen
+from undercount.estimators.selection.ranking import PLAUSIBLE, Ranking
 from undercount.estimators.table import CountTable, Floats
 from undercount.estimators.total import add_up
 
 NAME = "loglinear_auto"
-_TABLES_AT_ONCE = 20_000
+REPLICATES = 1000
+_CELLS_AT_ONCE = 500_000
 
 
 def estimate_auto(
-    tables: Mapping[str, CountTable], ranking: Ranking, rng: np.random.Generator, draws: int = 1000
+    tables: Mapping[str, CountTable],
+    ranking: Ranking,
+    rng: np.random.Generator,
+    draws: int = REPLICATES,
+    progress: Progress = silent,
 ) -> tuple[dict[str, Estimate], Estimate]:
-    """Each stratum's estimate and the total's, by a bootstrap that chooses again in every draw.
-
-    Choosing among only the best models follows Silverman, Chan and Vincent (2024). A draw takes
-    each cell from a Poisson distribution, and then the number unseen from a Poisson distribution
-    about that draw's estimate. With one model, this has the delta method's variance.
-    """
+    """Each stratum's estimate and the total's. No interval is narrower than the model's own."""
     if not ranking.models:
         none = {label: no_estimate(NAME, "", why_none(table)) for label, table in tables.items()}
         return none, add_up(none)
+    models = [ranking.models[used] for used in ranking.used]
     fits = {
-        label: replace(loglinear(table, ranking.models[used]), estimator=NAME)
-        for (label, table), used in zip(tables.items(), ranking.used, strict=True)
+        label: replace(loglinear(table, model), estimator=NAME)
+        for (label, table), model in zip(tables.items(), models, strict=True)
     }
     counts = np.stack([table.counts for table in tables.values()])
-    sizes = counts.sum(axis=1) + _draw_unseen(counts, ranking, rng, draws)
+    centre, effects, parts = counts + pull_to_fit(counts, models), np.ones(len(counts)), []
+    for part in np.array_split(range(draws), min(-(-draws * counts.size // _CELLS_AT_ONCE), draws)):
+        progress("Choosing by AIC in each replicate", int(part[0]), draws)
+        centres = np.broadcast_to(centre, (len(part), *centre.shape))
+        parts.append(choose_again(ranking.shortlist(), centres, effects, rng))
+    unseen = really_unseen(np.concatenate(parts), 1, rng)
+
+    def widened(fit: Estimate, seen: float, drawn: Floats) -> Estimate:
+        deviations = seen + drawn - (fit.estimate or 0)
+        return percentile_interval(fit, deviations, least=seen, at_least_its_own=True)
+
     total = replace(add_up(fits), model=ranking.models[0].text)
     strata = {}
-    for (label, fit), column, used in zip(fits.items(), sizes.T, ranking.used, strict=True):
+    for (label, fit), column, used in zip(fits.items(), unseen.T, ranking.used, strict=True):
         note = f"{total.model} has no estimate in this thin stratum." if used else ""
-        strata[label] = _widen(fit.noting(note), column)
+        strata[label] = widened(fit.noting(note), tables[label].seen, column)
     plausible = counts.sum() + ranking.unseen[ranking.plausible].sum(axis=1)
     if len(plausible) > 1 and total.estimate is not None:
         total = total.noting(
             f"The {len(plausible):,} models within {PLAUSIBLE:.0f} of the best AIC give from "
             f"{plausible.min():,.0f} to {plausible.max():,.0f}."
         )
-    return strata, _widen(total, sizes.sum(axis=1))
-
-
-def _draw_unseen(counts: Floats, ranking: Ranking, rng: np.random.Generator, draws: int) -> Floats:
-    """[draws, strata], infinite where a draw has no estimate."""
-    models = ranking.shortlist()
-    tables = (
-        rng.poisson(counts, (len(part), *counts.shape)).astype(np.float64)
-        for part in np.array_split(range(draws), -(-draws * len(counts) // _TABLES_AT_ONCE))
-    )
-    mean = np.concatenate([choose(models, part).unseen for part in tables])
-    finite = mean < 1e18
-    return np.where(finite, rng.poisson(np.where(finite, mean, 0)), np.inf)
-
-
-def _widen(fit: Estimate, sizes: Floats) -> Estimate:
-    """Give a fit the draws' percentile interval, but never one narrower than its own.
-
-    A bootstrap keeps an empty cell empty, so on its own it is too sure of sparse tables.
-    """
-    if fit.lower is None or fit.se is None:
-        return fit
-    lower, upper = np.quantile(sizes, [0.025, 0.975], method="inverted_cdf").tolist()
-    finite = sizes[np.isfinite(sizes)]
-    se = max(float(finite.std()) if finite.size else 0, fit.se)
-    fit = replace(fit, se=se, lower=min(lower, fit.lower))
-    if fit.upper is None:
-        return fit
-    if np.isinf(upper):
-        return replace(fit, upper=None).noting("The lists overlap too little for an upper limit.")
-    return replace(fit, upper=max(upper, fit.upper))
+    total = widened(total, counts.sum(), unseen.sum(axis=1))
+    return strata, tested(total, list(tables.values()), models)

@@ -8,7 +8,7 @@ from undercount.disclosure.results import IS_TOTAL, Results, total_first
 from undercount.report import charts
 from undercount.report.content import DETAIL_ROWS, Block, Column, Section, Table
 from undercount.report.formats import CHANGE, DECIMAL, FINE_PERCENT, WHOLE, YES_NO
-from undercount.report.sections.glossary import CROSS_CHECK, NAIVE, described, explain
+from undercount.report.sections.glossary import ALTERNATIVE, CROSS_CHECK, NAIVE, described, explain
 
 _COLUMNS = (
     Column("title", "Estimator"),
@@ -36,21 +36,15 @@ def _totals(results: Results, rows: pl.DataFrame) -> Iterator[Block]:
         change=pl.when(~pl.col("headline")).then(_change(headline)),
         title=pl.when("headline").then(pl.col("title") + " (headline)").otherwise("title"),
     )
+    yield from _methods(rows.filter(pl.col("headline") | (pl.col("kind") == ALTERNATIVE)), headline)
+    rows = rows.filter(pl.col("kind").ne_missing(ALTERNATIVE))
     yield (
         "A missed link counts one person as two and raises the estimate. A false link lowers it. "
         "The estimators below differ in how they allow for such errors."
     )
     main = rows.filter("main")
     # A cross-check can be far out, and would squeeze the others into a dot.
-    drawn = main.filter(pl.col("kind") != CROSS_CHECK).drop_nulls("estimate")
-    if drawn.height > 1:
-        yield charts.intervals(
-            drawn.rename({"title": "label", "estimate": "value"}),
-            "The total by each estimator, with its 95% interval."
-            + (" The dashed line is the headline." if headline else ""),
-            "Population",
-            reference=headline,
-        )
+    yield from _chart(main.filter(pl.col("kind") != CROSS_CHECK), "estimator", headline)
     yield Table(
         "Estimators",
         "The total by each estimator",
@@ -65,6 +59,38 @@ def _totals(results: Results, rows: pl.DataFrame) -> Iterator[Block]:
     yield Table(
         "More estimators", title, more, _COLUMNS, (explain(more),), remark="note", folded=True
     )
+
+
+def _methods(rows: pl.DataFrame, headline: float | None) -> Iterator[Block]:
+    if rows.height < 2:
+        return
+    yield (
+        "Every method must assume something about the people whom no list saw, and the counts "
+        "cannot test all of it. These methods take the headline’s counts, and differ in how they "
+        "allow for lists that depend on each other, and for people who are harder to list."
+    )
+    yield from _chart(rows, "method", headline)
+    yield Table(
+        "Methods",
+        "The total by each method",
+        rows,
+        _COLUMNS[:-1],
+        ("Each interval includes the uncertainty of the linkage.",),
+        strong=pl.col("headline"),
+        remark="note",
+    )
+
+
+def _chart(rows: pl.DataFrame, what: str, headline: float | None) -> Iterator[Block]:
+    drawn = rows.drop_nulls("estimate")
+    if drawn.height > 1:
+        yield charts.intervals(
+            drawn.rename({"title": "label", "estimate": "value"}),
+            f"The total by each {what}, with its 95% interval."
+            + (" The dashed line is the headline." if headline else ""),
+            "Population",
+            reference=headline,
+        )
 
 
 def _by_stratum(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
@@ -166,6 +192,8 @@ def _models(results: Results) -> Iterator[Block]:
         (
             "AIC, summed over strata, weighs a model’s fit against its number of terms, and lower "
             "is better. No model can test for a dependence among all the lists at once.",
+            "The chosen model is that of the naive and corrected estimators. It is the headline’s "
+            "too, unless the study’s model is “auto”, which averages over many.",
         ),
         strong=pl.col("chosen"),
         page_rows=12,

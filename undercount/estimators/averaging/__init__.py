@@ -1,0 +1,1 @@
+"""Bayesian averages over models of the dependence between lists."""

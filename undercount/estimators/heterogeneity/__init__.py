@@ -1,0 +1,1 @@
+"""Estimates for people who differ in their chance of being listed."""

@@ -1,0 +1,118 @@
+"""One chain of the Gibbs sampler for latent classes. Its cost follows the observed patterns."""
+
+import numpy as np
+
+from undercount.compiled import compiled
+from undercount.estimators.table import Floats, Ints
+
+_CONCENTRATION_PRIOR = 0.25  # the shape and rate of its gamma prior, as in the R package LCMCR
+_FEW = 12  # people, who are quicker to place one by one than by a binomial for each class
+_SURE = 1e-7  # a chance is kept this far from 0 and 1, so that forty odds cannot overflow
+_LARGEST_MEAN = 1e15
+
+
+@compiled
+def run_chain(
+    starts: Ints,
+    members: Ints,
+    counts: Floats,
+    prior: float,
+    share: Floats,
+    chance: Floats,
+    unseen: Floats,
+    together: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Fill `unseen` with a draw for each sweep, from the state `share[k]` and `chance[j, k]`.
+
+    Pattern p is in the lists `members[starts[p]:starts[p + 1]]`. `together[i, j]` gets the people
+    whom the last sweep expects in both lists.
+    """
+    lists, classes = chance.shape
+    caught, odds = np.zeros((lists, classes)), np.zeros((lists, classes))
+    size, missed = np.zeros(classes), np.zeros(classes)
+    weight, placed = np.zeros(classes), np.zeros(classes)
+    seen, concentration = 0.0, 1.0
+    for count in counts:
+        seen += count
+    for sweep in range(len(unseen)):
+        nobody = 0.0
+        for k in range(classes):
+            size[k], missed[k] = 0.0, share[k]
+            for j in range(lists):
+                missed[k] *= 1 - chance[j, k]
+                odds[j, k], caught[j, k] = chance[j, k] / (1 - chance[j, k]), 0.0
+            nobody += missed[k]
+
+        for pattern in range(len(counts)):
+            for k in range(classes):
+                weight[k], placed[k] = missed[k], 0.0
+            for at in range(starts[pattern], starts[pattern + 1]):
+                for k in range(classes):
+                    weight[k] *= odds[members[at], k]
+            _split(counts[pattern], weight, placed, rng)
+            for k in range(classes):
+                if placed[k] > 0:
+                    size[k] += placed[k]
+                    for at in range(starts[pattern], starts[pattern + 1]):
+                        caught[members[at], k] += placed[k]
+
+        # Under the prior 1/N the unseen are negative binomial: Poisson, with a gamma mean.
+        people = min(rng.standard_gamma(seen) / max(1 - nobody, 1e-12), _LARGEST_MEAN)
+        unseen[sweep], later = 0.0, seen
+        for k in range(classes):
+            hidden = rng.poisson(people * missed[k])
+            unseen[sweep] += hidden
+            size[k] += hidden
+            later += hidden
+
+        stick, log_stick = 1.0, 0.0
+        for k in range(classes):
+            for j in range(lists):
+                drawn = _beta(prior + caught[j, k], 1 + max(size[k] - caught[j, k], 0.0), rng)
+                chance[j, k] = min(max(drawn, _SURE), 1 - _SURE)
+            later = max(later - size[k], 0.0)
+            kept = 0.0
+            if k < classes - 1:
+                kept = max(_beta(concentration + later, 1 + size[k], rng), 1e-300)
+                log_stick += np.log(kept)
+            share[k] = stick * (1 - kept)
+            stick *= kept
+        shape = _CONCENTRATION_PRIOR + classes - 1
+        concentration = rng.standard_gamma(shape) / (_CONCENTRATION_PRIOR - log_stick)
+
+    for k in range(classes):
+        for i in range(lists):
+            for j in range(lists):
+                together[i, j] += size[k] * chance[i, k] * chance[j, k]
+
+
+@compiled
+def _split(count: float, weight: Floats, placed: Floats, rng: np.random.Generator) -> None:
+    """Share out one pattern's people among the classes. A fraction of a person moves as one."""
+    total, last = 0.0, len(weight) - 1
+    for each in weight:
+        total += each
+    if count > _FEW:
+        left, rest = int(count), total
+        count -= left
+        for k in range(last + 1):
+            if left > 0:
+                sure = k == last or weight[k] >= rest
+                taken = left if sure else rng.binomial(left, weight[k] / rest)
+                placed[k] += taken
+                left -= taken
+                rest -= weight[k]
+    while count > 0:
+        point, k = rng.random() * total - weight[0], 0
+        while point > 0 and k < last:
+            k += 1
+            point -= weight[k]
+        placed[k] += min(count, 1.0)
+        count -= 1
+
+
+@compiled
+def _beta(first: float, second: float, rng: np.random.Generator) -> float:
+    part = rng.standard_gamma(first)
+    return part / (part + rng.standard_gamma(second))
