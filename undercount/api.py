@@ -14,7 +14,9 @@ import polars as pl
 from undercount.coverage.measure import measure
 from undercount.coverage.result import ESTIMATES, Coverage
 from undercount.errors import InputError
-from undercount.estimators.analysis import Row, StepErrors, analyse, analyse_linkage_free
+from undercount.estimators.analysis import analyse, analyse_linkage_free
+from undercount.estimators.linkage_error.by_stratum import StepErrors
+from undercount.estimators.rows import Row
 from undercount.estimators.selection.ranking import Search
 from undercount.linkage.clerical.fix import apply_decisions
 from undercount.linkage.link import link_lists
@@ -172,14 +174,20 @@ def estimate(
     search: Search = "two_way",
     estimators: Collection[str] = (),
     seed: int = 1,
+    lists: Sequence[str] = (),
+    by: Sequence[str] = (),
 ) -> pl.DataFrame:
-    """Estimates from a table with a 0/1 column for each list, `count` and perhaps `stratum`.
+    """Estimates from a table with a 0/1 column for each list and a `count`, or a row per person.
 
+    `lists` and `by` name the columns of the lists and of the strata, where there is doubt.
     `errors` has an `ErrorRates`, `TwoWayRates` or `RematchTable` for each list after the first.
     `estimators` limits the rows beside the headline. The result has the columns of estimates.csv.
     """
-    tables = counts_from_table(from_frame("The count table", _polars(counts, "counts")))
-    return _frame(analyse(tables, model, errors, search=search, only=estimators, seed=seed).rows)
+    read = counts_from_table(from_frame("The count table", _polars(counts, "counts")), lists, by)
+    analysis = analyse(read.tables, model, errors, search=search, only=estimators, seed=seed)
+    for caution in [f"{note} {read.layout}" for note in read.notes] + [*analysis.warnings]:
+        warnings.warn(caution, stacklevel=2)
+    return _frame(analysis.rows)
 
 
 def estimate_linkage_free(

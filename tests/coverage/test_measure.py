@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.coverage.made import captured, cells, row, with_pairs, world
+from undercount.coverage.measure import measure
 from undercount.errors import InputError
 from undercount.records import HOUSEHOLD
 from undercount.study.settings import EstimationSettings, StrataSettings
@@ -31,7 +32,7 @@ def test_a_given_model_reproduces_ding_and_fienbergs_estimate():
 def test_choosing_the_model_widens_the_interval():
     table = {"111": 200, "110": 150, "101": 170, "100": 130, "011": 105, "010": 80, "001": 95}
     given = world(cells(table), estimation=EstimationSettings(model="independence")).measure()
-    chosen = world(cells(table)).measure()
+    chosen = world(cells(table), estimation=EstimationSettings(model="aic")).measure()
     assert row(chosen)["estimate"] == approx(row(given)["estimate"])
     assert row(chosen)["se"] > 1.1 * row(given)["se"]
     assert chosen.uncertainty.filter(source="model choice")["share"].item() > 0.15
@@ -45,7 +46,7 @@ def test_a_stratum_can_have_its_own_model_without_moving_the_others():
     after = world(people, strata=BY_SEX, estimation=own).measure()
     assert row(after, "sex=M")["estimate"] == approx(1204.14, abs=0.01)
     assert row(after, "sex=F") == row(before, "sex=F")
-    assert row(after)["estimate"] == approx(2360.81 + 1204.14, abs=0.02)
+    assert row(after)["estimate"] == approx(row(before, "sex=F")["estimate"] + 1204.14, abs=0.02)
 
 
 def test_a_model_for_a_stratum_that_does_not_exist_is_refused():
@@ -118,7 +119,8 @@ def test_a_dependence_too_slight_for_any_stratum_is_found_in_their_sum():
     """a and b have an odds ratio of 1.5, and c is independent of both, in a population of 200."""
     table = {"111": 30, "110": 30, "101": 20, "100": 20, "011": 25, "010": 25, "001": 25}
     people = pl.concat(cells(table, sex=str(i)) for i in range(40))
-    coverage = world(people, strata=BY_SEX).measure()
+    made = world(people, strata=BY_SEX, estimation=EstimationSettings(model="aic"))
+    coverage = measure(made.study, made.lists, made.perfect(), None, cross_check=False)
     assert row(coverage)["model"] == "a + b + c"
     (text,) = (each.text for each in coverage.findings if "Taken together" in each.text)
     shift = float(text.split("by about ")[1].split("%")[0]) / 100

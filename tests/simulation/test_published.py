@@ -11,8 +11,8 @@ def figures():
 
 
 def test_the_typed_counts_are_the_reference_tables(shared_data):
-    strata = read_counts(shared_data / "tables" / "st_louis_strata.csv")
-    whole = read_counts(shared_data / "tables" / "st_louis.csv")["total"]
+    strata = read_counts(shared_data / "tables" / "st_louis_strata.csv").tables
+    whole = read_counts(shared_data / "tables" / "st_louis.csv").tables["total"]
     assert whole.counts.tolist() == st_louis.TABLE.counts.tolist()
     for label, table in st_louis.STRATA.items():
         assert table.counts.tolist() == strata[label].counts.tolist()

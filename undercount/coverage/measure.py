@@ -23,11 +23,14 @@ def measure(
     *,
     cross_check: bool = True,
 ) -> Coverage:
-    """`cross_check` adds the linkage-free estimate, which simulations can do without."""
+    """`cross_check` adds the linkage-free estimate and the other methods, which take time."""
     tabulation = tabulate(study, lists, linkage, rematch, cross_check=cross_check)
     choice = choose_model(study, tabulation)
     picks = np.concatenate(
         [choose_in_replicates(study, tabulation, choice, batch) for batch in range(BATCHES)]
     )
-    estimates = [estimate_stratum(study, each, choice, picks) for each in tabulation.strata]
+    estimates = [
+        estimate_stratum(study, each, choice, picks, cross_check=cross_check)
+        for each in tabulation.strata
+    ]
     return summarise(study, tabulation, choice, estimates)

@@ -9,17 +9,25 @@ import polars as pl
 from undercount.coverage import result as schemas
 from undercount.coverage.correction.sensitivity import ASSUMED_RATES, ODDS_RATIOS
 from undercount.coverage.diagnostics import assumptions
-from undercount.coverage.estimation.comparisons import LINKAGE_FREE, flagged
+from undercount.coverage.estimation.comparisons import LINKAGE_FREE, flagged, widened
 from undercount.coverage.estimation.stratum import StratumEstimate, with_cautions
 from undercount.coverage.result import Coverage
 from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import CAPTURE, LINKAGE, MODEL_CHOICE, REMATCH, SLIPS, Tabulation
 from undercount.coverage.variance.choice import Choice
-from undercount.coverage.variance.interval import Deviations, add_errors, components, with_interval
+from undercount.coverage.variance.interval import (
+    Deviations,
+    add_errors,
+    beyond_capture,
+    components,
+    with_interval,
+)
 from undercount.coverage.variance.replicates import uses_chapman
 from undercount.errors import InputError
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.linkage_free.dependent import add_up_parts
+from undercount.estimators.registry import ALTERNATIVES
+from undercount.estimators.rows import make_row
 from undercount.estimators.table import TOTAL
 from undercount.estimators.total import add_up
 from undercount.study.settings import Study
@@ -31,7 +39,7 @@ def summarise(
     _check_selectors(study, [each.label for each in estimates])
     errors = add_errors([each.errors for each in estimates])
     parts = _total_components(tabulation, estimates, errors)
-    headline, *others = _totals(tabulation, estimates, errors, parts)
+    headline, *others = _totals(tabulation, choice, estimates, errors, parts)
     by_stratum = {each.label: (each.headline, *each.others) for each in estimates}
     rows = _estimates({TOTAL: (headline, *others), **by_stratum}, tabulation)
     variances = {TOTAL: parts} | {each.label: components(each.errors) for each in estimates}
@@ -51,6 +59,7 @@ def summarise(
         findings=(
             *tabulation.findings,
             *assumptions.examine(tabulation, choice, headline, others, errors, models),
+            *assumptions.caution(tabulation, choice, headline, others, estimates),
         ),
         verified=tabulation.strata[0].verified,
         area_strata=tabulation.areas.select("area", "stratum"),
@@ -85,6 +94,7 @@ def _total_components(
 
 def _totals(
     tabulation: Tabulation,
+    choice: Choice,
     estimates: Sequence[StratumEstimate],
     errors: Deviations,
     parts: dict[str, float],
@@ -93,18 +103,20 @@ def _totals(
         return [estimates[0].headline, *estimates[0].others]
     first = tabulation.strata[0]
     fit = _add_up({each.label: each.fit for each in estimates})
-    fit = with_cautions(fit, first)
+    fit = with_cautions(fit.noting(choice.averaged.note if choice.averaged else ""), first)
     headline = with_interval(
         fit,
         errors,
         parts,
         least=sum(each.least for each in estimates),
         degrees_of_freedom=tabulation.degrees_of_freedom,
-        biased=not uses_chapman(first),
+        biased=not (choice.averaged or uses_chapman(first)),
         at_least_its_own=all(each.fit.status == "boundary" for each in estimates),
     )
     by_name = [{row.estimator: row for row in each.others} for each in estimates]
     totals = [headline]
+    # The strata share their rematch, so its variance in the total is more than the sum of theirs.
+    shared = beyond_capture(errors) - sum(beyond_capture(each.errors) for each in estimates)
     for name in by_name[0]:
         if all(name in rows for rows in by_name):
             total = _add_up(
@@ -113,6 +125,8 @@ def _totals(
             notes = {rows[name].note for rows in by_name}
             if len(notes) == 1 and total.estimate is not None and name != LINKAGE_FREE:
                 total = replace(total, note=notes.pop())
+            if name in ALTERNATIVES:
+                total = widened(total, headline, shared, sum(each.least for each in estimates))
             totals.append(flagged(total, headline) if name == LINKAGE_FREE else total)
     return totals
 
@@ -127,21 +141,17 @@ def _add_up(parts: dict[str, Estimate]) -> Estimate:
 def _estimates(rows: dict[str, Sequence[Estimate]], tabulation: Tabulation) -> pl.DataFrame:
     counted = {each.label: each.counted for each in tabulation.strata}
     counted[TOTAL] = sum(counted.values())
-    frame = pl.DataFrame(
-        [
-            asdict(each) | {"stratum": label, "headline": place == 0, "counted": counted[label]}
-            for label, estimates in rows.items()
-            for place, each in enumerate(estimates)
-        ],
-        schema=schemas.ESTIMATES,
-    )
-    missed = pl.col("estimate") - pl.col("counted")
-    return frame.with_columns(undercount=missed, undercount_rate=missed / pl.col("estimate"))
+    made = [
+        asdict(make_row(label, each, counted[label], headline=place == 0))
+        for label, estimates in rows.items()
+        for place, each in enumerate(estimates)
+    ]
+    return pl.DataFrame(made, schema=schemas.ESTIMATES)
 
 
 def _counts(tabulation: Tabulation) -> pl.DataFrame:
     strata, lists = tabulation.strata, tabulation.strata[0].lists
-    patterns = np.tile(np.arange(1, 1 << len(lists)), len(strata))
+    patterns = np.tile(strata[0].table(strata[0].counts).patterns[1:], len(strata))
     return pl.DataFrame(
         {
             "stratum": [each.label for each in strata for _ in each.counts[1:]],

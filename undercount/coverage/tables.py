@@ -1,12 +1,13 @@
 """The count tables that tabulation hands to estimation. Nothing here is a personal value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from undercount.coverage.result import Finding
-from undercount.estimators.table import Floats, Ints
+from undercount.estimators.table import CountTable, Floats, Ints
 
 # Whole lists; a weighted survey against the whole first list; or the sampled areas of every list.
 Design = Literal["whole", "weighted", "ratio"]
@@ -68,6 +69,11 @@ class StratumTables:
     degrees_of_freedom: int | None  # of a sample design
     unmerged: float = 0.0  # duplicates still among `people`, by the model or the verdicts
     disputed: bool = False  # whether much of the correction awaits a second look
+    # The last axis of every table, the same in all strata. It may be left out if it is complete.
+    patterns: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def table(self, counts: Floats) -> CountTable:
+        return CountTable(self.lists, counts, self.patterns)
 
 
 @dataclass(frozen=True)

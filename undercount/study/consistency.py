@@ -2,8 +2,8 @@
 
 import re
 
-from undercount.estimators.loglinear.model import parse_model
-from undercount.estimators.table import MAX_LISTS
+from undercount.estimators.patterns import MAX_COMPLETE
+from undercount.estimators.rules import AIC, RULES, read_model
 from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.words import counted, fold, listing, suggestion
 from undercount.study.lists.roles import ROLES
@@ -25,10 +25,10 @@ def check_study(study: Study) -> None:
 
 def _check_lists(study: Study) -> None:
     names = [settings.name for settings in study.lists]
-    if not 2 <= len(names) <= MAX_LISTS:
+    if not 2 <= len(names) <= MAX_COMPLETE:
         raise ValueError(
             f"the study has {counted(len(names), 'list')}, and needs at least 2 [[lists]], up to "
-            f"a limit of {MAX_LISTS}."
+            f"a limit of {MAX_COMPLETE}."
         )
     for index, name in enumerate(names):
         if not _LIST_NAME.fullmatch(name):
@@ -115,11 +115,15 @@ def _check_models(study: Study) -> None:
     names = [settings.name for settings in study.lists]
     estimation = study.estimation
     for model in (estimation.model, *estimation.stratum_models.values()):
-        if model != "auto":
-            try:
-                parse_model(model, names)
-            except ValueError as error:
-                raise ValueError(f"in [estimation]: {error}{suggestion(model, ['auto'])}") from None
+        try:
+            read_model(model, names)
+        except ValueError as error:
+            raise ValueError(f"in [estimation]: {error}{suggestion(model, RULES)}") from None
+    if AIC in (model.strip().lower() for model in estimation.stratum_models.values()):
+        raise ValueError(
+            f'in [estimation]: "{AIC}" chooses one model for all strata. Give it as `model`, and '
+            "name a model in stratum_models."
+        )
     for selector in estimation.stratum_models:
         name = selector.partition("=")[0].strip()
         if name not in study.strata.by and selector != "pooled":

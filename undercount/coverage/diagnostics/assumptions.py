@@ -4,20 +4,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from undercount.coverage.diagnostics.common_dependence import common_dependences
 from undercount.coverage.estimation.comparisons import LINKAGE_FREE, is_far
+from undercount.coverage.estimation.stratum import StratumEstimate
 from undercount.coverage.result import Finding
-from undercount.coverage.sequence import list_margin
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.variance.choice import Choice
 from undercount.coverage.variance.interval import Deviations
 from undercount.coverage.variance.replicates import uses_chapman
+from undercount.estimators import cautions
 from undercount.estimators.estimate import Estimate
-from undercount.estimators.loglinear.batch import fit_batch
+from undercount.estimators.loglinear.fit import misfit
+from undercount.estimators.patterns import MAX_COMPLETE
 
-_POOR_FIT = 0.001  # a p-value
 _FEW_CLUSTERS = 10
 _NOTABLE_EFFECT = 1.05
 _UNEVEN = 0.1
@@ -46,7 +46,8 @@ def examine(
         return
     yield from _independence(tabulation, choice, headline, models)
     yield from _homogeneity(tabulation)
-    if not uses_chapman(tabulation.strata[0]) and errors.bias > (headline.se or 0) / 2 > 0:
+    biased = not (choice.averaged or uses_chapman(tabulation.strata[0]))
+    if biased and errors.bias > (headline.se or 0) / 2 > 0:
         text = (
             f"The strata are so thin that their sum is too high by about "
             f"{errors.bias / headline.estimate:.1%}. The lower limit allows for it. Use fewer "
@@ -64,6 +65,29 @@ def examine(
             )
             doubt = far and abs(gap) > _GROSS_GAP and not tabulation.strata[0].verified
             yield Finding("linkage", doubt, text + advice * far)
+
+
+def caution(
+    tabulation: Tabulation,
+    choice: Choice,
+    headline: Estimate,
+    others: Sequence[Estimate],
+    estimates: Sequence[StratumEstimate],
+) -> Iterator[Finding]:
+    """The warnings that an estimate from a count table of three or more lists would get."""
+    strata, averaged = tabulation.strata, choice.averaged
+    if headline.estimate is None or len(strata[0].lists) == 2:
+        return
+    tables = [each.table(each.counts / each.design_effect) for each in strata]
+    texts = cautions.about(
+        headline,
+        others,
+        [float(each.table(each.counts).overlap.sum()) for each in strata],
+        [max((each.headline.estimate or 0) - each.least, 0) for each in estimates],
+        averaged.misfit if averaged else misfit(tables, choice.used),
+        unsettled=bool(averaged and averaged.unsettled),
+    )
+    yield from (Finding("independence", True, text) for text in texts)
 
 
 def _design(tabulation: Tabulation) -> Iterator[Finding]:
@@ -94,27 +118,22 @@ def _independence(
         )
         yield Finding("independence", False, text)
         return
+    if choice.averaged:
+        text = f"The estimate allows for dependence between the lists. {choice.averaged.note}"
+        yield Finding("independence", False, text)
+        return
     if any(term.bit_count() > 1 for term in choice.model.terms) or choice.model.tied:
         text = f"The model, {choice.model.text}, allows for dependence between some lists."
         yield Finding("independence", False, text)
-    deviance = fit_batch(
-        choice.model, np.stack([e.counts / e.design_effect for e in strata])
-    ).deviance
-    freedom = (len(strata[0].counts) - 1 - choice.model.parameters) * len(strata)
-    if freedom and special.chdtrc(freedom, np.nansum(deviance)) < _POOR_FIT:
-        text = (
-            f"The model fits poorly (G² = {np.nansum(deviance):,.1f} on {freedom:,} degrees of "
-            "freedom), so the lists depend on each other in ways that it does not allow for."
-        )
-        yield Finding("independence", True, text)
-    shared = list(common_dependences(strata, choice.model)) if len(strata) > 1 else []
+    testable = len(strata) > 1 and len(strata[0].lists) <= MAX_COMPLETE
+    shared = list(common_dependences(strata, choice.model)) if testable else []
     clearest = max(shared, key=lambda each: abs(each.z), default=None)
     if clearest is not None and abs(clearest.z) > _CLEAR_Z and headline.estimate:
         text = (
             f"Taken together, the strata show a dependence between {' and '.join(clearest.lists)} "
             f"that the model leaves out. It would move the total by about "
             f"{_signed(clearest.shift / headline.estimate)}. Give a model that has "
-            f"{'*'.join(clearest.lists)}, or use fewer strata."
+            f"{'*'.join(clearest.lists)}, or use “auto”, which allows for it."
         )
         yield Finding("independence", True, text)
     rivals = models.filter("plausible")["estimate"].drop_nulls().to_numpy()
@@ -140,7 +159,7 @@ def _homogeneity(tabulation: Tabulation) -> Iterator[Finding]:
         return
     counts = np.stack([each.counts for each in strata])
     elsewhere = counts[:, 2:].sum(axis=1)
-    held = list_margin(counts, 0) - counts[:, 1]
+    held = np.array([each.table(each.counts).size(0) for each in strata]) - counts[:, 1]
     overall = held.sum() / elsewhere.sum()
     noise = overall * (1 - overall) * (len(strata) - 1) / elsewhere.sum()
     spread = np.average((held / np.maximum(elsewhere, 1e-12) - overall) ** 2, weights=elsewhere)

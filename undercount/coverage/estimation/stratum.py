@@ -1,14 +1,21 @@
 """Every estimate for one stratum."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from undercount.coverage.estimation.comparisons import comparisons, fit_table
+from undercount.coverage.estimation.comparisons import alternatives, comparisons, fit_table
 from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import EXPECTED, StratumTables
-from undercount.coverage.variance.choice import Choice, read_model
-from undercount.coverage.variance.interval import Deviations, components, with_interval
+from undercount.coverage.variance.averaged import follow, with_posterior
+from undercount.coverage.variance.choice import Choice, model_of
+from undercount.coverage.variance.interval import (
+    Deviations,
+    beyond_capture,
+    components,
+    with_interval,
+)
 from undercount.coverage.variance.replicates import (
     carry,
     fit_unseen,
@@ -19,6 +26,7 @@ from undercount.coverage.variance.replicates import (
 )
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.loglinear.model import Model
+from undercount.estimators.rules import AUTO
 from undercount.estimators.table import Floats
 from undercount.study.settings import Study
 
@@ -38,13 +46,22 @@ class StratumEstimate:
 
 
 def estimate_stratum(
-    study: Study, tables: StratumTables, choice: Choice, picks: Floats
+    study: Study, tables: StratumTables, choice: Choice, picks: Floats, *, cross_check: bool = True
 ) -> StratumEstimate:
-    """`picks` is the batches of `choose_in_replicates`, joined."""
+    """`picks` is the batches of `choose_in_replicates`, joined.
+
+    `cross_check` adds the other methods for three or more lists.
+    """
     own = _own_model(study, tables)
     model = own or choice.used[tables.position]
-    fit = fit_table(tables, model, tables.counts, CORRECTED if tables.verified else EXPECTED)
-    if own is None and model != choice.model:
+    name, averaged = CORRECTED if tables.verified else EXPECTED, None if own else choice.averaged
+    unseen_of = partial(fit_unseen, tables, model)
+    if averaged:
+        unseen_of = partial(follow, averaged, tables)
+        fit = replace(averaged.fits[tables.position], estimator=name)
+    else:
+        fit = fit_table(tables, model, tables.counts, name)
+    if own is None and not averaged and model != choice.model:
         note = f"{fit.note} {choice.model.text} has no estimate in this thin stratum."
         fit = replace(fit, note=note.strip())
     fit = with_cautions(fit, tables)
@@ -53,18 +70,20 @@ def estimate_stratum(
     def errors_from(varied: list[str], unseen: Floats | None = None) -> Floats:
         drawn = replicate(tables, varied, study.seed)
         if unseen is None:
-            unseen = fit_unseen(tables, model, drawn.fitted)
+            unseen = unseen_of(drawn.fitted)
         return populations(tables, drawn, unseen, study.seed) - point
 
     def size(counts: Floats) -> Floats:
-        total = counts.sum(axis=-1) + fit_unseen(tables, model, counts)
+        total = counts.sum(axis=-1) + unseen_of(counts)
         return np.asarray(total * carry(tables, counts, tables.counted))
 
-    every = sources(tables)
+    every = list(tables.draws) if averaged else sources(tables)
     chosen = errors_from(every, picks[:, tables.position]) if len(picks) and not own else None
     errors = Deviations(
         {source: errors_from([source]) for source in every}, errors_from(every), chosen
     )
+    if averaged:
+        errors = with_posterior(averaged, tables.position, errors)
     least = float(tables.counted_draws.min())
     if tables.design == "whole":
         least = float(replicate(tables, tables.draws, study.seed).seen.sum(axis=1).min())
@@ -74,10 +93,14 @@ def estimate_stratum(
         components(errors),
         least=least,
         degrees_of_freedom=tables.degrees_of_freedom,
-        biased=not uses_chapman(tables),
+        biased=not (averaged or uses_chapman(tables)),
         at_least_its_own=True,
     )
-    others = comparisons(tables, model, headline, study.seed)
+    others = comparisons(tables, model, headline, averaged)
+    if cross_check and len(tables.lists) > 2:
+        base = own or model_of(study.estimation.model, tables.lists, study)
+        variance, strata = beyond_capture(errors), len(choice.used)
+        others += alternatives(tables, base, headline, variance, study.seed, strata, averaged)
     slopes = size(tables.nudged) - point
     return StratumEstimate(
         tables.label, fit, headline, others, errors, least, size(tables.scenarios), slopes
@@ -100,4 +123,5 @@ def _own_model(study: Study, tables: StratumTables) -> Model | None:
     selectors = [selector for selector in given if selects(selector, tables.label)]
     if not selectors:
         return None
-    return read_model(given[max(selectors, key=lambda s: s.count("="))], tables.lists, study)
+    text = given[max(selectors, key=lambda s: s.count("="))]
+    return None if text.strip().lower() == AUTO else model_of(text, tables.lists, study)

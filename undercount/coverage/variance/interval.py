@@ -1,13 +1,14 @@
 """The headline's interval and the parts of its variance, from its replicates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from undercount.coverage.tables import CAPTURE, MODEL_CHOICE, SAMPLE_DESIGN
 from undercount.estimators.estimate import Z_95, Estimate
+from undercount.estimators.interval import finite_variance, percentile_interval
 from undercount.estimators.table import Floats
 
 
@@ -41,17 +42,18 @@ def add_errors(parts: list[Deviations]) -> Deviations:
     )
 
 
-def variance(draws: Floats) -> float:
-    finite = draws[np.isfinite(draws)]
-    return float(finite.var()) if finite.size else 0.0
-
-
 def components(errors: Deviations) -> dict[str, float]:
     """The variance that each source adds."""
-    parts = {source: variance(draws) for source, draws in errors.alone.items()}
+    parts = {source: finite_variance(draws) for source, draws in errors.alone.items()}
     if errors.chosen is not None:
-        parts[MODEL_CHOICE] = max(variance(errors.chosen) - variance(errors.fixed), 0)
+        parts[MODEL_CHOICE] = max(finite_variance(errors.chosen) - finite_variance(errors.fixed), 0)
     return parts
+
+
+def beyond_capture(errors: Deviations) -> float:
+    """The variance from the sources that an estimator of a count table knows nothing of."""
+    known = (CAPTURE, SAMPLE_DESIGN, MODEL_CHOICE)
+    return sum(part for source, part in components(errors).items() if source not in known)
 
 
 def with_interval(
@@ -64,31 +66,21 @@ def with_interval(
     biased: bool,
     at_least_its_own: bool,
 ) -> Estimate:
-    """Give a fit the percentile interval of its replicates, stretched to the variance in `parts`.
+    """Give a fit the `percentile_interval` of its replicates, stretched to the variance in `parts`.
 
-    A bootstrap keeps an empty cell empty, so it is too sure of sparse tables, as it is of few
-    clusters that happen to agree; `at_least_its_own` then keeps the fit's likelihood interval
-    inside the result. Where the estimator is `biased` upward in small samples, the lower limit
-    allows for that.
+    With `degrees_of_freedom`, the interval is widened to Student's t.
     """
     if fit.estimate is None:
         return fit
     drawn, wanted = sum(components(errors).values()), sum(parts.values())
-    stretch = float(np.sqrt(wanted / drawn)) if drawn > 0 else 1.0
-    se = float(np.sqrt(variance(errors.overall))) * stretch
-    if degrees_of_freedom is not None:
-        stretch *= float(special.stdtrit(degrees_of_freedom, 0.975)) / Z_95
-    limits = np.quantile(errors.overall, [0.025, 0.975], method="inverted_cdf")
-    below, above = ((limits - errors.bias) * stretch).tolist()
-    lower = max(
-        fit.estimate + min(below - max(errors.bias, 0) * biased, 0), min(least, fit.estimate)
+    t = Z_95 if degrees_of_freedom is None else float(special.stdtrit(degrees_of_freedom, 0.975))
+    return percentile_interval(
+        fit,
+        errors.overall,
+        least=least,
+        bias=errors.bias,
+        biased=biased,
+        stretch=float(np.sqrt(wanted / drawn)) if drawn > 0 else 1.0,
+        widen=t / Z_95,
+        at_least_its_own=at_least_its_own,
     )
-    upper = fit.estimate + max(above, 0)
-    if at_least_its_own and fit.lower is not None:
-        se = max(se, fit.se or 0)
-        lower, upper = min(lower, fit.lower), max(upper, np.inf if fit.upper is None else fit.upper)
-    if np.isfinite(upper):
-        return replace(fit, se=se, lower=lower, upper=upper)
-    said = "upper limit" in fit.note
-    note = fit.note if said else f"{fit.note} The lists overlap too little to set an upper limit."
-    return replace(fit, se=se, lower=lower, upper=None, note=note.strip())

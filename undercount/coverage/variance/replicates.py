@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.coverage.sequence import list_margin
 from undercount.coverage.tables import CAPTURE, ERRONEOUS, StratumTables
 from undercount.estimators.dual.chapman import chapman_unseen
 from undercount.estimators.loglinear.batch import fit_batch
+from undercount.estimators.loglinear.margins import decomposable_unseen
 from undercount.estimators.loglinear.model import Model
-from undercount.estimators.table import Floats
-
-_LARGEST_MEAN = 1e15
+from undercount.estimators.patterns import MAX_COMPLETE, list_size
+from undercount.estimators.selection.bootstrap import clumped, really_unseen
+from undercount.estimators.table import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -30,32 +30,35 @@ def sources(tables: StratumTables) -> list[str]:
     return [CAPTURE] * (tables.design == "whole") + list(tables.draws)
 
 
-def replicate(
-    tables: StratumTables, varied: Collection[str], seed: int, pull: Floats | float = 0
-) -> Replicates:
-    """Vary the table by these sources of uncertainty. The same arguments give the same draws.
-
-    `pull` moves the point about which the fitted tables are drawn.
-    """
-    count = len(tables.counted_draws)
-    seen = np.tile(tables.counts, (count, 1))
+def vary(
+    tables: StratumTables, varied: Collection[str], rows: Ints | slice = slice(None)
+) -> Floats:
+    """The table in these replicates, varied by these sources of uncertainty but for capture."""
+    seen = np.tile(tables.counts, (len(tables.counted_draws[rows]), 1))
     for source, drawn in tables.draws.items():
         if source in varied:
-            seen += drawn - tables.counts
-    seen = np.maximum(seen, 0)
-    counted = tables.counted_draws if ERRONEOUS in varied else np.full(count, tables.counted)
-    centre = np.maximum(seen + pull, 0)
+            seen += drawn[rows] - tables.counts
+    return np.maximum(seen, 0)
+
+
+def replicate(tables: StratumTables, varied: Collection[str], seed: int) -> Replicates:
+    """Vary the table by these sources of uncertainty. The same arguments give the same draws."""
+    seen = vary(tables, varied)
+    counted = tables.counted_draws if ERRONEOUS in varied else np.full(len(seen), tables.counted)
     if CAPTURE not in varied:
-        return Replicates(seen, centre, counted, False)
+        return Replicates(seen, seen, counted, False)
     rng = np.random.default_rng([seed, 1, tables.position])
-    return Replicates(seen, _clumped(centre, tables.design_effect, rng), counted, True)
+    return Replicates(seen, clumped(seen, tables.design_effect, rng), counted, True)
 
 
 def fit_unseen(tables: StratumTables, model: Model, counts: Floats) -> Floats:
-    """The headline's estimator, for any number of tables. NaN where there is no estimate."""
+    """One model's estimator, for any number of tables. NaN where there is no estimate."""
     if uses_chapman(tables):
         return chapman_unseen(counts)[0]
-    return fit_batch(model, counts).unseen
+    if len(tables.lists) <= MAX_COMPLETE:
+        return fit_batch(model, counts).unseen
+    flat = counts.reshape(-1, counts.shape[-1])
+    return decomposable_unseen(model, flat, tables.patterns)[0].reshape(counts.shape[:-1])
 
 
 def uses_chapman(tables: StratumTables) -> bool:
@@ -66,24 +69,13 @@ def carry(tables: StratumTables, counts: Floats, counted: Floats | float) -> Flo
     """What takes an estimate from the table's people to those of the whole first list."""
     if tables.design == "whole":
         return np.ones(counts.shape[:-1])
-    return np.asarray(counted / np.maximum(list_margin(counts, 0), 1e-12))
+    listed = list_size(counts, tables.table(tables.counts).patterns, 0)
+    return np.asarray(counted / np.maximum(listed, 1e-12))
 
 
 def populations(tables: StratumTables, drawn: Replicates, unseen: Floats, seed: int) -> Floats:
-    """Each replicate's population, infinite where it has no estimate.
-
-    The number really unseen scatters about its estimate, which is the m in the variance
-    m + m² Var(intercept).
-    """
-    exists = unseen < _LARGEST_MEAN
-    unseen = np.where(exists, unseen, 0)
-    if drawn.random_capture:
-        rng = np.random.default_rng([seed, 2, tables.position])
-        unseen = _clumped(unseen, tables.design_effect, rng)
+    """Each replicate's population, infinite where it has no estimate."""
+    rng = np.random.default_rng([seed, 2, tables.position]) if drawn.random_capture else None
+    unseen = really_unseen(unseen, tables.design_effect, rng)
     size = (drawn.seen.sum(axis=-1) + unseen) * carry(tables, drawn.seen, drawn.counted)
-    return np.where(exists, size, np.inf)
-
-
-def _clumped(mean: Floats, design_effect: float, rng: np.random.Generator) -> Floats:
-    """Poisson counts whose variance is `design_effect` times their mean."""
-    return np.asarray(design_effect * rng.poisson(mean / design_effect), dtype=np.float64)
+    return np.where(np.isfinite(unseen), size, np.inf)
