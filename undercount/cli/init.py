@@ -11,7 +11,11 @@ from undercount.cli import terminal
 
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="The lists, with the census first.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="The lists, with the census first. Quote a pattern for a list in many files.",
+        ),
     ],
     out: Annotated[
         Path, typer.Option(help="The study file to write, or its folder. It must be new.")

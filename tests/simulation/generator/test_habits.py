@@ -44,11 +44,11 @@ def test_a_whole_name_is_written_in_the_lists_order(naming, form, patterns):
     assert set().union(*found) == patterns
 
 
-def test_split_names_are_written_in_columns_that_the_study_joins(tmp_path):
-    made = make(FAULTLESS, {"name_form": "whole"}, size=200, naming="arabic")
+def test_split_names_and_ages_are_written_as_they_are_kept_and_read_back(tmp_path):
+    made = make(FAULTLESS | {"born_as": "age"}, {"name_form": "whole"}, size=200, naming="arabic")
     study = load_study(write_population(made, tmp_path))
-    assert "name" not in pl.read_csv(tmp_path / "census.csv").columns
-    assert read_lists(study)[0].frame["name"].equals(made.lists[0].frame["name"])
+    assert not {"name", "born"} & set(pl.read_csv(tmp_path / "census.csv").columns)
+    assert read_lists(study)[0].frame["name", "born"].equals(made.lists[0].frame["name", "born"])
 
 
 @pytest.mark.parametrize("naming", list(NAMINGS))

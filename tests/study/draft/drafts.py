@@ -20,8 +20,8 @@ def lists(first=(), second=(), size=1200, **keys):
     made = generate(Scenario(size=size, lists=plans, **{"fields": FIELDS, **keys}), seed=3)
     return [
         one.frame.with_columns(person=made.truth.filter(list=one.name)["entity"])
-        .drop("@id")
-        .rename(lambda name: name.lstrip("@"))
+        .drop("@id", *["born"] * ("age_in_years" in one.frame))
+        .rename(lambda name: name.lstrip("@").replace("age_in_years", "born"))
         for one in made.lists
     ]
 

@@ -12,7 +12,7 @@ def write_population(population: Population, folder: Path) -> Path:
     """Write a CSV for each list, truth.csv and study.toml, and return the path of the last."""
     folder.mkdir(parents=True, exist_ok=True)
     for one, settings in zip(population.lists, population.study.lists, strict=True):
-        frame = one.frame.drop(*settings.columns)  # the reader joins these from their parts
+        frame = one.frame.drop(*settings.columns)  # the reader makes these from other columns
         frame = frame.rename(lambda name: "record_id" if name == ID else name.lstrip("@"))
         frame.write_csv(folder / f"{one.name}.csv")
     population.truth.write_csv(folder / "truth.csv")
@@ -32,7 +32,8 @@ def _study_text(study: Study) -> str:
     if estimation := study.estimation.model_dump(exclude_defaults=True):
         sections.append(("[estimation]\n", estimation))
     sections.append(("[rematch]\n", study.rematch.model_dump(mode="json", exclude_none=True)))
-    return "\n".join(header + _lines(keys) for header, keys in sections)
+    day = f"census_day = {study.census_day}\n" if study.census_day else ""
+    return day + "\n".join(header + _lines(keys) for header, keys in sections)
 
 
 def _lines(keys: dict[str, object], prefix: str = "") -> str:

@@ -9,12 +9,14 @@ import polars as pl
 from undercount import records
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL, Floats
+from undercount.readers.values.dates import AGE
 from undercount.records import FieldKind, Records
 from undercount.simulation.generator.habits import repeat_visits, whole_names, write_down
 from undercount.simulation.generator.names import Texts
 from undercount.simulation.generator.namings import NAMINGS, Naming
 from undercount.simulation.generator.noise import MOVING_RATE, add_noise
 from undercount.simulation.generator.people import (
+    CENSUS_DAY,
     REGIONS,
     Flags,
     Homes,
@@ -27,6 +29,7 @@ from undercount.simulation.generator.people import (
     draw_people,
 )
 from undercount.simulation.generator.scenario import OTHERS, AreaSample, ListPlan, Scenario
+from undercount.study.lists.ages import with_birth_dates
 from undercount.study.settings import (
     EstimationSettings,
     ListSettings,
@@ -44,6 +47,7 @@ _KINDS: dict[str, FieldKind] = {
     "address": "text",
     "postcode": "code",
 }
+_STATED_AGE = "age_in_years"  # a column; "age" is a stratum
 _AREA_KINDS = ("easy", "hard")
 _AGE_BANDS = {"0-19": 0, "20-39": 20, "40-64": 40, "65+": 65}
 
@@ -94,6 +98,9 @@ def generate(scenario: Scenario, seed: int) -> Population:
         rematch=RematchSettings(size=scenario.rematch),
         estimation=EstimationSettings(model=scenario.model),
     )
+    if any(_STATED_AGE in one.frame.columns for one in lists):
+        study = study.model_copy(update={"census_day": CENSUS_DAY.item()})
+        lists = with_birth_dates(study, lists)
     return Population(study, tuple(lists), pl.concat(truths), _true_sizes(scenario, world))
 
 
@@ -204,6 +211,8 @@ def _draw_list(
     parts = scenario.fields if plan.name_form == "split" else ()
     for name in dict.fromkeys([*parts, *_fields(scenario), *scenario.stratum_columns]):
         columns[name] = pl.Series(values[name].tolist(), dtype=pl.String)
+    if plan.born_as == "age" and "born" in columns:
+        columns[_STATED_AGE], columns["born"] = columns["born"], AGE + columns["born"]
     if is_survey:
         columns[records.WEIGHT] = pl.Series(world.weight[household])
         columns[records.CLUSTER] = _numbered("A", world.area[household])
@@ -264,7 +273,9 @@ def _settings(one: Records, scenario: Scenario, naming: Naming) -> ListSettings:
     keys["id"] = "record_id"
     path = Path(f"{one.name}.csv")
     split = scenario.whole_names and "surname" in one.frame.columns
-    columns = {"name": naming.order} if split else {}
+    columns: dict[str, object] = {"name": naming.order} if split else {}
+    if _STATED_AGE in one.frame.columns:
+        columns["born"] = _STATED_AGE
     return ListSettings.model_validate(
         {"name": one.name, "path": path, "unique": one.unique, "columns": columns} | keys
     )

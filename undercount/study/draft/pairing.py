@@ -11,12 +11,12 @@ from itertools import combinations, permutations
 
 from undercount.readers.table import TextTable
 from undercount.readers.words import fold
-from undercount.study.draft.agreement import agreement, loose_agreement
+from undercount.study.draft.agreement import agreement, equality, loose_agreement
 from undercount.study.draft.codes import translation
 from undercount.study.draft.headings import BIRTHS, OWN_TO_A_LIST, PERSONAL
 from undercount.study.draft.joining import find_parts
 from undercount.study.draft.people import Pair, SamePeople, same_people
-from undercount.study.draft.portraits import Portrait, overlap, put_together
+from undercount.study.draft.portraits import Portrait, as_ethiopian, overlap, put_together
 
 Group = dict[int, Portrait]  # columns that hold the same thing, by list
 
@@ -40,18 +40,25 @@ def pair_lists(tables: Sequence[TextTable], portraits: Sequence[Sequence[Portrai
     full = {_thinned(column): column for columns in portraits for column in columns}
     thinned = {column: thin for thin, column in full.items()}
     lists = [[thinned[c] for c in columns if _could_be_field(c)] for columns in portraits]
-    people = {}
-    for i, j in combinations(range(len(lists)), 2):
-        people[j, i] = _people(lists[j], lists[i])
-        people[i, j] = people[j, i].reversed()
+    people = _everyone(lists)
+
+    def put(index: int, made: Portrait, replaced: Sequence[Portrait]) -> None:
+        full[thin := _thinned(made)] = made
+        lists[index][min(map(lists[index].index, replaced))] = thin
+        lists[index] = [column for column in lists[index] if column not in replaced]
 
     for i, j in permutations(range(len(lists)), 2):
         for whole, parts in list(find_parts(lists[i], lists[j], people[i, j])):
             headings = tuple(name for part in parts for name in part.headings)
             if made := put_together(tables[j], headings, whole):
-                full[thin := _thinned(made)] = made
-                lists[j][lists[j].index(min(parts, key=lists[j].index))] = thin
-                lists[j] = [column for column in lists[j] if column not in parts]
+                put(j, made, parts)
+        for column in [c for c in lists[j] if _lags(c, lists[i], people[j, i])]:
+            if made := as_ethiopian(tables[j], full[column]):
+                dates = _thinned(made).values[people[j, i].ours]
+                if any(equality(dates, c.values[people[j, i].theirs]) > _CLEAR for c in lists[i]):
+                    put(j, made, [column])
+    if not all(found.sure for found in people.values()):  # the new columns may find more
+        people = _everyone(lists)
 
     pairs = {(j, i): _pairs(lists[j], lists[i], people[j, i]) for j, i in people if i < j}
     ids = [[thinned[c] for c in columns if _could_identify(c)] for columns in portraits]
@@ -91,6 +98,23 @@ def _grouped(
         grouped = [group.get(index) for group in groups]
         groups += [{index: column} for column in columns if column not in grouped]
     return [group for group in groups if len(group) > 1]
+
+
+def _lags(column: Portrait, others: Sequence[Portrait], people: SamePeople) -> bool:
+    """Whether its dates are 7 or 8 years before the same people's in one of the others."""
+    if column.kind != "date" or not people.enough:
+        return False
+    years = column.years[people.ours]
+    gaps = (other.years[people.theirs] - years for other in others if other.kind == "date")
+    return any(gap.is_between(7, 8).sum() > gap.count() / 2 for gap in gaps)
+
+
+def _everyone(lists: Sequence[Sequence[Portrait]]) -> dict[tuple[int, int], SamePeople]:
+    people = {}
+    for i, j in combinations(range(len(lists)), 2):
+        people[j, i] = _people(lists[j], lists[i])
+        people[i, j] = people[j, i].reversed()
+    return people
 
 
 def _people(ours: Sequence[Portrait], theirs: Sequence[Portrait]) -> SamePeople:

@@ -7,20 +7,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from undercount.errors import InputError
-from undercount.estimators.table import MAX_LISTS
-from undercount.quoting import is_header
-from undercount.readers.files import WORKBOOK_MARKS, open_table, read_bytes
-from undercount.readers.formats.workbooks import read_sheets
 from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.table import TextTable
-from undercount.readers.words import counted, fold
+from undercount.readers.words import fold
 from undercount.records import FieldKind
 from undercount.study.consistency import RESERVED_FIELDS, RESERVED_LISTS
 from undercount.study.draft import roles
 from undercount.study.draft.design import find_roles
-from undercount.study.draft.headings import evident
 from undercount.study.draft.pairing import Group, Pairing, pair_lists
 from undercount.study.draft.portraits import Portrait, portray
+from undercount.study.draft.sources import open_sources
 from undercount.study.lists.codings import spelling_key, tally
 from undercount.study.lists.synonyms import sexes
 
@@ -29,7 +25,7 @@ from undercount.study.lists.synonyms import sexes
 class ListDraft:
     name: str
     path: Path
-    sheet: str | None
+    sheets: tuple[str, ...]
     table: TextTable
     roles: dict[str, tuple[str, ...]] = field(default_factory=dict)  # study key, headings
     doubts: list[str] = field(default_factory=list)
@@ -87,35 +83,10 @@ def plan_study(paths: Sequence[Path]) -> Plan:
 
 
 def _open_lists(paths: Sequence[Path]) -> list[ListDraft]:
-    sources: list[tuple[Path, str | None]] = []
-    for path in paths:
-        data = read_bytes(path)
-        sheets = read_sheets(data, str(path)) if data.startswith(WORKBOOK_MARKS) else {}
-        if len(sheets) < 2:
-            sources.append((path, None))
-        elif len(paths) == 1:
-            sources += [(path, name) for name, grid in sheets.items() if grid.width > 1]
-        else:
-            sources.append((path, max(sheets, key=lambda n: sheets[n].height * sheets[n].width)))
-    if not 2 <= len(sources) <= MAX_LISTS:
-        raise InputError(
-            f"That is {counted(len(sources), 'list')}, and a study needs at least 2, up to a limit "
-            f"of {MAX_LISTS}. Name the census first: undercount init census.csv survey.xlsx"
-        )
-    if len({(path.resolve(), sheet) for path, sheet in sources}) < len(sources):
-        raise InputError("The same file is named twice. Name each list once.")
     lists: list[ListDraft] = []
-    for path, sheet in sources:
-        table = open_table(path, sheet=sheet)
-        if table.frame.is_empty():
-            raise InputError(f"{table.place} has column names but no records. Export it again.")
-        if table.lacks_header() or not is_header(table.frame, evident(table.frame.columns)):
-            raise InputError(
-                f"{table.place} has no row of column names above its records. Add one."
-            )
-        stem = sheet if sheet and len(paths) == 1 else Path(path.name.removesuffix(".gz")).stem
-        name = _unused(stem, [*RESERVED_LISTS, *(entry.name for entry in lists)])
-        lists.append(ListDraft(name, path, sheet, table))
+    for one in open_sources(paths):
+        name = _unused(one.title, [*RESERVED_LISTS, *(entry.name for entry in lists)])
+        lists.append(ListDraft(name, one.path, one.sheets, one.table))
     return lists
 
 

@@ -10,7 +10,9 @@ import polars as pl
 from undercount.errors import InputError
 from undercount.readers.limits import MAX_VALUE_LENGTH
 from undercount.readers.table import TextTable, blanked
+from undercount.readers.values.calendars import BUDDHIST_YEARS, Calendar
 from undercount.readers.values.dates import DateOrder, UnclearOrderError, is_real, read_dates
+from undercount.readers.values.heaps import find_heaps
 from undercount.readers.values.missing import without_marks
 from undercount.readers.values.numbers import PLAIN_NUMBER, read_numbers
 from undercount.records import FieldKind
@@ -36,6 +38,8 @@ class Portrait:
     values: pl.Series  # without case, accents, punctuation or leading zeros
     identifies: bool  # every record has its own value
     date_order: DateOrder | None = None  # a guess, where the dates themselves do not say
+    calendar: Calendar | None = None  # if its dates are not Gregorian
+    unknown_codes: tuple[str, ...] = ()  # heaps, like an age of 99, which `values` leaves out
 
     @property
     def heading(self) -> str:
@@ -116,7 +120,8 @@ def overlap(one: Portrait, other: Portrait) -> float:
 def portray(tables: Sequence[TextTable]) -> list[list[Portrait]]:
     """The columns of each list that hold any value."""
     lists = [
-        [_portrait(table, values) for values in table.frame if _usable(values)] for table in tables
+        [_portrait(table, values) for values in table.frame if _usable(table, values)]
+        for table in tables
     ]
     _join_headed_dates(tables, lists)
     dates = [[column for column in columns if column.kind == "date"] for columns in lists]
@@ -145,7 +150,9 @@ def _join_headed_dates(tables: Sequence[TextTable], lists: Sequence[list[Portrai
             columns += filter(None, [put_together(table, parts, whole)])
 
 
-def _usable(values: pl.Series) -> bool:
+def _usable(table: TextTable, values: pl.Series) -> bool:
+    if any(values.name in part.lacks and part.height for part in table.parts):
+        return False
     return values.count() > 0 and not (values.str.len_chars() > MAX_VALUE_LENGTH).any()
 
 
@@ -165,7 +172,11 @@ def _portrait(table: TextTable, typed: pl.Series) -> Portrait:
     typed = without_marks(typed.alias("_").to_frame(), {"_": worded})["_"].alias(typed.name)
     sample = _sample(typed)
     column = Portrait((typed.name,), topic, "code", typed, _comparable(typed), identifies)
-    if (topic == "born" or _share(sample, _DATE) > 0.5) and (dated := _as_dates(table, column)):
+    # Bare years or ages are numbers, unless they need converting or have dates among them.
+    bare = _share(sample, r"^-?\d{1,4}([.,]0+)?$")
+    datelike = bare < 0.9 and (topic == "born" or _share(sample, _DATE) > (1 - bare) / 2)
+    buddhist = topic in ("born", "year") and _is_buddhist(sample)
+    if (datelike or buddhist) and (dated := _as_dates(table, column)):
         return dated
     if _share(sample, r"^[-+]?\d[\d.,]*$") < _MOST:
         return replace(column, kind=_kind_of_words(sample, topic))
@@ -174,7 +185,11 @@ def _portrait(table: TextTable, typed: pl.Series) -> Portrait:
     except InputError:  # the decimal mark is unclear
         return column
     kind = _kind_of_numbers(sample, _sample(numbers), topic)
-    return replace(column, kind=kind, values=numbers)
+    column = replace(column, kind=kind, values=numbers)
+    if not column.form:
+        return column
+    codes = tuple(code for found in find_heaps(numbers) for code in found)
+    return replace(column, values=blanked(numbers, numbers.is_in(codes)), unknown_codes=codes)
 
 
 def _comparable(values: pl.Series) -> pl.Series:
@@ -183,18 +198,34 @@ def _comparable(values: pl.Series) -> pl.Series:
 
 
 def _as_dates(
-    table: TextTable, column: Portrait, order: DateOrder | None = None
+    table: TextTable,
+    column: Portrait,
+    order: DateOrder | None = None,
+    calendar: Calendar | None = None,
 ) -> Portrait | None:
     typed = blanked(joined(table, column.headings, "date"), column.values.is_null())
     try:
-        dates, _ = read_dates(table, typed, order)
+        dates, _ = read_dates(table, typed, order, calendar)
     except UnclearOrderError:
-        return _as_dates(table, column, "dmy") or _as_dates(table, column, "mdy")
+        return _as_dates(table, column, "dmy", calendar) or _as_dates(
+            table, column, "mdy", calendar
+        )
     except InputError:
         return None
     if not dates.count() or pl.select(is_real(pl.lit(dates)).mean()).item() < 0.6:
         return None
-    return replace(column, kind="date", values=dates, date_order=order)
+    if _is_buddhist(_sample(typed)):
+        calendar = "buddhist"  # from which the reader has converted them unasked
+    return replace(column, kind="date", values=dates, date_order=order, calendar=calendar)
+
+
+def _is_buddhist(sample: pl.Series) -> bool:
+    years = sample.str.extract(r"\b(\d{4})\b").cast(pl.Int32, strict=False)
+    return years.is_between(BUDDHIST_YEARS[0], BUDDHIST_YEARS[-1]).sum() > len(years) / 2
+
+
+def as_ethiopian(table: TextTable, column: Portrait) -> Portrait | None:
+    return _as_dates(table, column, column.date_order, "ethiopian")
 
 
 def _in_light_of(dates: Sequence[Portrait], table: TextTable, column: Portrait) -> Portrait:

@@ -78,8 +78,8 @@ def _comment(text: str) -> list[str]:
 def _list(plan: Plan, index: int, folder: Path) -> list[str]:
     entry = plan.lists[index]
     lines = ["[[lists]]", f"name = {toml_text(entry.name)}", f"path = {_path(entry.path, folder)}"]
-    if entry.sheet:
-        lines.append(f"sheet = {toml_text(entry.sheet)}  # CHECK: the workbook has several")
+    if entry.sheets:
+        lines.append(f"sheet = {_columns(entry.sheets)}  # CHECK: the workbook has several")
     lines += [f"{key} = {_columns(own)}  # {_ROLES[key]}" for key, own in entry.roles.items()]
     lines += [f"# CHECK: {_printable(doubt)}" for doubt in entry.doubts]
     if "id" not in entry.roles:
@@ -89,6 +89,8 @@ def _list(plan: Plan, index: int, folder: Path) -> list[str]:
         lines.append(
             f'date_order = "{order}"  # CHECK: day and month cannot be told apart; "dmy" or "mdy"'
         )
+    if calendar := next((column.calendar for column in own.values() if column.calendar), None):
+        lines.append(f'calendar = "{calendar}"  # CHECK: as its dates show')
     if index and not any("weight" in other.roles for other in plan.lists):
         lines.append('# If this is a sample survey, add weight = "..." and cluster = "...".')
     used = {name for column in own.values() for name in column.headings}.union(
@@ -107,15 +109,16 @@ def _list(plan: Plan, index: int, folder: Path) -> list[str]:
             renamed.append(
                 f"columns.{toml_key(found.name)} = {_source(own.get(found.name), found)}"
             )
-    return (
-        lines
-        + renamed
-        + [
-            f"values.{toml_key(name)} = {_table(codes)}  # CHECK: as people in both lists show"
-            for name, column in own.items()
-            if (codes := plan.codes.get(column))
-        ]
-    )
+    recoded = []
+    for name, column in own.items():
+        if codes := plan.codes.get(column):
+            why = "as people in both lists show"
+        elif codes := dict.fromkeys(column.unknown_codes, ""):
+            why = 'so many records have this that it seems to mean "don\'t know"'
+        else:
+            continue
+        recoded.append(f"values.{toml_key(name)} = {_table(codes)}  # CHECK: {why}")
+    return lines + renamed + recoded
 
 
 def _table(codes: dict[str, str]) -> str:
