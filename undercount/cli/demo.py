@@ -1,5 +1,8 @@
 """`undercount demo`: the whole flow on made-up lists, beside the truth."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +13,10 @@ from undercount.cli.run import interval, load_flows, say_doubts
 from undercount.errors import InputError
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from undercount.coverage.result import Coverage
+    from undercount.records import Records
 
 _SEED = 1
 _THREE_LISTS = {
@@ -41,6 +47,16 @@ _CENSUS_AND_SURVEY = {
     "sample": {"list": "survey", "fraction": 0.05},
     "strata": ["sex"],
 }
+_NATIONAL = "Demo: a made-up country's census and post-enumeration survey"
+_VERDICTS = "simulated_verdicts.csv"
+
+
+@dataclass(frozen=True)
+class _MadeUp:
+    write: Callable[[Path], Path]  # into a folder, giving the study file
+    lists: "Sequence[Records]"
+    truth: "pl.DataFrame"
+    sizes: dict[str, int]  # the true population, by the label of a stratum or a domain
 
 
 def command(
@@ -50,36 +66,36 @@ def command(
     survey: Annotated[
         bool, typer.Option("--survey", help="A census and a weighted survey of 5% of its areas.")
     ] = False,
+    national: Annotated[
+        bool,
+        typer.Option(
+            "--national", help="A whole national survey: movers, imputations, districts and more."
+        ),
+    ] = False,
 ) -> None:
     """Run the whole flow on made-up lists, and show the estimate beside the truth."""
     from undercount.flows.runtime import prefect_server
     from undercount.results.folder import ResultsFolder
     from undercount.results.manifest import read_manifest
 
+    if survey and national:
+        raise InputError("--survey and --national are two demos. Give one of them.")
     folder = ResultsFolder(out.expanduser().absolute())
     current = folder.current()
-    demos = (_THREE_LISTS["name"], _CENSUS_AND_SURVEY["name"])
+    demos = (_THREE_LISTS["name"], _CENSUS_AND_SURVEY["name"], _NATIONAL)
     if current and read_manifest(current).study not in demos:
         raise InputError(f"{folder.root} holds a real study's results. Give --out another folder.")
 
     with terminal.progress("Starting") as tell, prefect_server(tell, load_flows):
-        from dataclasses import replace
-
         from undercount.flows.coverage import full_run
         from undercount.readers.files import read_table, write_csv
         from undercount.simulation.clerk import answer
-        from undercount.simulation.generator.export import write_population
-        from undercount.simulation.generator.population import generate
-        from undercount.simulation.generator.scenario import Scenario
 
         tell("Making up a population, and lists of it")
-        scenario = Scenario.model_validate(_CENSUS_AND_SURVEY if survey else _THREE_LISTS)
-        made = generate(scenario, _SEED)
-        rematch = made.study.rematch.model_copy(update={"path": Path("simulated_verdicts.csv")})
-        made = replace(made, study=made.study.model_copy(update={"rematch": rematch}))
+        made = _nation() if national else _scenario(_CENSUS_AND_SURVEY if survey else _THREE_LISTS)
         with folder.locked(tell):
-            study = write_population(made, folder.confidential / "demo")
-            verdicts = study.with_name("simulated_verdicts.csv")
+            study = made.write(folder.confidential / "demo")
+            verdicts = study.with_name(_VERDICTS)
             verdicts.unlink(missing_ok=True)
 
         unverified = full_run(str(study), str(folder.root))
@@ -90,7 +106,7 @@ def command(
     say_doubts(replace(outcome, moved=(), notes=()))
     sizes = ", ".join(f"{one.name} ({one.frame.height:,} records)" for one in made.lists)
     terminal.show(
-        f"A made-up population of {scenario.size:,}, in lists with no shared id: {sizes}."
+        f"A made-up population of {made.sizes['total']:,}, in lists with no shared id: {sizes}."
     )
     terminal.show()
     _show_beside_truth(outcome.coverage, made.sizes)
@@ -100,14 +116,39 @@ def command(
     terminal.show(f"Report: {folder.root / 'report.html'}")
 
 
+def _scenario(keys: dict[str, object]) -> _MadeUp:
+    from undercount.simulation.generator.export import write_population
+    from undercount.simulation.generator.population import generate
+    from undercount.simulation.generator.scenario import Scenario
+
+    made = generate(Scenario.model_validate(keys), _SEED)
+    rematch = made.study.rematch.model_copy(update={"path": Path(_VERDICTS)})
+    made = replace(made, study=made.study.model_copy(update={"rematch": rematch}))
+    return _MadeUp(partial(write_population, made), made.lists, made.truth, made.sizes)
+
+
+def _nation() -> _MadeUp:
+    from undercount.simulation.country.national import draw_nation, true_sizes, write_nation
+
+    made = draw_nation(_SEED)
+    sizes = true_sizes(made, "sex", "tenure") | true_sizes(made, "district")
+    write = partial(write_nation, made, _NATIONAL, _VERDICTS)
+    return _MadeUp(write, made.lists, made.truth, sizes | {"total": made.residents.height})
+
+
 def _show_beside_truth(coverage: "Coverage", truth: dict[str, int]) -> None:
     columns = ["Stratum", "Counted", "Estimate", "95% interval", "Truth", "Error"]
+    estimates = coverage.estimates
+    shown = [(row["stratum"], row) for row in estimates.filter("headline").to_dicts()]
+    adjusted = estimates.filter(estimator="sex_ratio_adjusted", stratum="total")
+    shown += [("total, by sex ratios", row) for row in adjusted.to_dicts()]
+    shown += [(row["domain"], row) for row in coverage.domains.to_dicts() if row["domain"] in truth]
     rows = []
-    for row in coverage.estimates.filter("headline").iter_rows(named=True):
-        estimate, size = row["estimate"], truth.get(row["stratum"])
+    for label, row in shown:
+        estimate, size = row["estimate"], truth.get(row.get("stratum", label))
         rows.append(
             (
-                row["stratum"],
+                label,
                 terminal.number(row["counted"]),
                 terminal.number(estimate),
                 interval(row["lower"], row["upper"]),

@@ -36,8 +36,8 @@ def test_weights_alone_give_the_weighted_dual_system_estimate():
 
 def test_the_ratio_estimator_weights_each_design_stratums_own_estimate():
     coverage = world(census_and_survey()).measure()
-    easy, hard = 10 * 185, 2 * 145
-    ratio = (easy * 181 / 171 + hard * 136 / 91) / (easy + hard)
+    chapman = 10 * (186 * 181 / 171 - 1) + 2 * (146 * 136 / 91 - 1)
+    ratio = chapman / (10 * 185 + 2 * 145)
     assert row(coverage)["estimate"] == approx(2130 * ratio)
     assert coverage.small_areas["estimate"].sum() == approx(2130 * ratio)
     assert coverage.small_areas.filter(area="rest").row(0)[1:] == (

@@ -3,20 +3,24 @@
 Lists are linked whole and stratified afterwards, or an error in sex or age would split a match.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
-from undercount.coverage.strata.values import UNKNOWN, entity_values
+from undercount.coverage.strata.crossing import cross
+from undercount.coverage.strata.imputation import hot_deck
+from undercount.coverage.strata.unlinked import with_unlinked
+from undercount.coverage.strata.values import UNKNOWN, StratumValues, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL, Bools, Ints
 from undercount.linkage.result import Linkage
 from undercount.readers.limits import MAX_STRATA
-from undercount.records import CLUSTER, WEIGHT, Records
+from undercount.readers.words import listing
+from undercount.records import AREA_WEIGHT, CLUSTER, MOVER, WEIGHT, Records
 from undercount.rematch.people import index_people
 from undercount.study.settings import Study
 
@@ -27,14 +31,18 @@ LEAST_OVERLAP = 10
 # Thin strata that together are under this share of the smallest sound one are mostly typing errors.
 _STRAY_SHARE = 0.1
 # A value that fewer people hold may be a personal value in the wrong column, so it is not named.
-_LEAST_TO_NAME = 20
+LEAST_TO_NAME = 20
+# A real group with too few links even when pooled keeps its row if it has this many. With fewer,
+# over one replicate in 40 has no link at all (e⁻⁴ is 1.8%), and there is no upper limit.
+_LEAST_FOR_A_ROW = 4
 
 
 @dataclass(frozen=True)
 class Strata:
     labels: tuple[str, ...]
-    index: Ints  # into `labels`, by entity
+    index: Ints  # into `labels`, by entity, and then by record of `with_unlinked`
     findings: tuple[Finding, ...]
+    values: Mapping[str, StratumValues] = field(default_factory=dict)  # with none left unknown
 
 
 def selects(selector: str, label: str) -> bool:
@@ -48,10 +56,14 @@ def entity_strata(strata: Strata) -> pl.DataFrame:
     return labels.to_frame().with_row_index("entity")
 
 
-def survey_position(lists: Sequence[Records]) -> int | None:
-    """The place of the list that is a sample, if one is."""
-    sampled = (i for i, each in enumerate(lists) if {WEIGHT, CLUSTER} & set(each.frame.columns))
-    return next(sampled, None)
+def survey_position(study: Study, lists: Sequence[Records]) -> int | None:
+    """The place of the P-sample: the list that is a sample or has movers, if there is one.
+
+    A regression takes the second list for its P-sample, even if that list is whole.
+    """
+    marks = {WEIGHT, AREA_WEIGHT, CLUSTER, MOVER}
+    sampled = (i for i, each in enumerate(lists) if marks & set(each.frame.columns))
+    return next(sampled, 1 if study.estimation.regression else None)
 
 
 def stratify(study: Study, lists: Sequence[Records], linkage: Linkage) -> Strata:
@@ -60,17 +72,20 @@ def stratify(study: Study, lists: Sequence[Records], linkage: Linkage) -> Strata
     An "unknown" stratum would hold almost only unlinked people, since the linked get their value
     from another list, and its estimate would be wild. So they are shared among the real strata.
     """
-    people = index_people(linkage)
-    names = study.strata.by
+    people = with_unlinked(lists, index_people(linkage))
+    survey = survey_position(study, lists)
+    asked = {name: entity_values(study, name, lists, people) for name in study.strata.by}
+    names = [name for name, column in asked.items() if _comparable(column, survey)]
+    findings = [_one_sided(name, asked[name], lists) for name in asked if name not in names]
     if not names:
-        return Strata((TOTAL,), np.zeros(len(people.pattern), dtype=np.int64), ())
-    columns = [entity_values(study, name, lists, people) for name in names]
+        return Strata((TOTAL,), np.zeros(len(people.pattern), dtype=np.int64), tuple(findings))
+    columns = [asked[name] for name in names]
     codes = np.column_stack([column.codes for column in columns])
-    findings = [finding for column in columns for finding in column.findings]
+    findings += [finding for column in columns for finding in column.findings]
 
     known = (codes != UNKNOWN).all(axis=1)
-    profiles, index = _distinct_rows(codes, known)
-    survey = survey_position(lists)
+    index = np.zeros(len(codes), dtype=np.int64)
+    profiles, index[known] = cross(list(codes[known].T))
     overlapping = _overlapping(people.pattern, survey)
     sizes = np.bincount(index[known], minlength=len(profiles))
     overlap = np.bincount(index[known & overlapping], minlength=len(profiles))
@@ -79,6 +94,7 @@ def stratify(study: Study, lists: Sequence[Records], linkage: Linkage) -> Strata
         for row in profiles
     ]
 
+    lone = np.zeros(len(profiles), dtype=np.bool_)
     if survey is not None and CLUSTER in lists[survey].frame.columns:
         # One cluster shows no variance, however many people it has.
         entity = people.entity[survey]
@@ -96,18 +112,22 @@ def stratify(study: Study, lists: Sequence[Records], linkage: Linkage) -> Strata
             f"[strata] makes more than {MAX_STRATA:,} strata. Use fewer columns in `by`, or coarser"
             " ones; for small areas, give the first list an `area`."
         )
+    nameable = sizes >= max(LEAST_TO_NAME, study.disclosure.threshold or 0)
+    small = thin & nameable & (overlap >= _LEAST_FOR_A_ROW) & ~lone
     if thin.any() and overlap[thin].sum() < LEAST_OVERLAP:
+        if small.any():
+            findings.append(_small(labels, small))
+            thin &= ~small
         smallest = int(np.argmin(np.where(thin, np.inf, sizes)))
-        if sizes[thin].sum() < _STRAY_SHARE * sizes[smallest]:
+        if sizes[thin].sum() < max(_STRAY_SHARE * sizes[smallest], small.any() * LEAST_TO_NAME):
             known &= ~thin[index]
             thin[:] = False
         else:
             thin[smallest] = True
     if thin.any():
-        least = max(_LEAST_TO_NAME, study.disclosure.threshold or 0)
-        findings.append(_pooling(labels, thin, sizes >= least))
+        findings.append(_pooling(labels, thin, nameable))
     if not known.all():
-        _allocate(index, known, codes, people.pattern, np.random.default_rng(study.seed))
+        index = hot_deck(index, known, codes, people.pattern, np.random.default_rng(study.seed))
         findings.append(_allocation(1 - float(known.mean())))
 
     kept = np.flatnonzero(~thin & (np.bincount(index, minlength=len(thin)) > 0))
@@ -116,20 +136,28 @@ def stratify(study: Study, lists: Sequence[Records], linkage: Linkage) -> Strata
     renumbered = np.full(len(thin), len(kept))
     renumbered[kept] = np.arange(len(kept))
     final = [labels[i] for i in kept] + [POOLED] * bool(thin.any())
-    return Strata(tuple(final), renumbered[index], tuple(findings))
+    filled = {
+        name: replace(asked[name], codes=profiles[index, i], findings=[])
+        for i, name in enumerate(names)
+    }
+    return Strata(tuple(final), renumbered[index], tuple(findings), filled)
 
 
-def _distinct_rows(codes: Ints, known: Bools) -> tuple[Ints, Ints]:
-    """The distinct known rows in order, and each row's place among them (0 where unknown)."""
-    place = np.zeros(int(known.sum()), dtype=np.int64)
-    for column in codes[known].T:
-        combined = pl.Series(place * (column.max(initial=0) + 1) + column)
-        place = combined.rank("dense").to_numpy().astype(np.int64) - 1
-    profiles = np.zeros((place.max(initial=-1) + 1, codes.shape[1]), dtype=np.int64)
-    profiles[place] = codes[known]
-    index = np.zeros(len(codes), dtype=np.int64)
-    index[known] = place
-    return profiles, index
+def _comparable(column: StratumValues, survey: int | None) -> bool:
+    """A stratum's coverage shows only if its value is known for those whom a list missed."""
+    return len(column.held_by) > 1 if survey is None else {0, survey} <= column.held_by
+
+
+def _one_sided(name: str, column: StratumValues, lists: Sequence[Records]) -> Finding:
+    lacking = [each.name for i, each in enumerate(lists) if i not in column.held_by]
+    return Finding(
+        "strata",
+        True,
+        f"There are no strata by {name}, because it is not recorded in {listing(lacking)}. Nobody "
+        f"knows the {name} of the people found only there, so coverage cannot be compared between "
+        "its values. The total stands, but is too low if coverage differs between them. Record "
+        f"{name} in both lists, or name it in [estimation] domains for synthetic figures.",
+    )
 
 
 def _overlapping(pattern: Ints, survey: int | None) -> Bools:
@@ -138,31 +166,10 @@ def _overlapping(pattern: Ints, survey: int | None) -> Bools:
     return np.asarray((pattern & 1 > 0) & (pattern & others > 0))
 
 
-def _allocate(
-    index: Ints, known: Bools, codes: Ints, pattern: Ints, rng: np.random.Generator
-) -> None:
-    """Share out the entities of unknown stratum like those that they most resemble.
-
-    Donors agree on the capture pattern and on the known values if there are such, then on the
-    pattern alone. The draw is systematic, so each stratum gets its share to within one.
-    """
-    names = [f"code{i}" for i in range(codes.shape[1])]
-    entities = pl.DataFrame(codes, schema=names, orient="row").with_columns(
-        pattern=pattern, stratum=index, entity=np.arange(len(index))
-    )
-    donors = entities.filter(known).group_by(*names, "pattern", "stratum").len().sort("stratum")
-    takers = entities.filter(~known).partition_by(*names, "pattern", as_dict=True)
-    for key, group in takers.items():
-        alike = [
-            pl.col(name) == value
-            for name, value in zip([*names, "pattern"], key, strict=True)
-            if value != UNKNOWN
-        ]
-        pools = (donors.filter(*rule) for rule in (alike, alike[-1:], [pl.lit(True)]))
-        pool = next(pool for pool in pools if pool.height)
-        shares = np.cumsum(np.bincount(pool["stratum"].to_numpy(), pool["len"].to_numpy()))
-        points = (rng.permutation(group.height) + rng.random()) / group.height * shares[-1]
-        index[group["entity"].to_numpy()] = np.searchsorted(shares, points, side="right")
+def _small(labels: Sequence[str], small: Bools) -> Finding:
+    named = "; ".join(labels[i] for i in np.flatnonzero(small).tolist())
+    text = f"The lists have very few people in common in {named}, so the estimate there is rough."
+    return Finding("strata", True, text)
 
 
 def _pooling(labels: Sequence[str], thin: Bools, nameable: Bools) -> Finding:
@@ -173,7 +180,7 @@ def _pooling(labels: Sequence[str], thin: Bools, nameable: Bools) -> Finding:
         True,
         f"{int(thin.sum()):,} strata are estimated together as '{POOLED}', because the lists have "
         "too few people in common there, or the survey has no sample there, or just one "
-        f"cluster.{among}",
+        f"cluster.{among} To give each a row, name its columns in [estimation] domains.",
     )
 
 

@@ -11,11 +11,14 @@ from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
 from undercount.estimators.table import Ints
 from undercount.linkage.prepare.standardise import standardise
-from undercount.records import Records
+from undercount.records import AREA, CLUSTER, Records
 from undercount.rematch.people import PeopleIndex
 from undercount.study.settings import DerivedValue, Study
 
 UNKNOWN = -1
+
+# A value describes areas, as a district does, if this share of people have their area's commonest.
+_OF_THE_AREA = 0.99
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class StratumValues:
     values: list[str]
     codes: Ints  # by entity
     findings: list[Finding]
+    held_by: frozenset[int]  # the positions of the lists that give it
 
 
 def entity_values(
@@ -37,6 +41,11 @@ def entity_values(
             real = standardise(records.frame, {source: kind})[source].is_not_null()
             value = pl.when(real).then(_value(source, derived)).alias("value")
             held[position] = by_person(records, people.records[position], [value])["value"]
+    held = {position: each for position, each in held.items() if each.count()}
+    if not held:
+        return StratumValues([], np.full(len(people.pattern), UNKNOWN), [], frozenset())
+    if 0 in held:
+        held |= _from_areas(held[0], lists, people, [i for i in range(len(lists)) if i not in held])
     if derived and derived.breaks:
         values = _band_labels(derived.breaks)
     else:
@@ -53,19 +62,42 @@ def entity_values(
         differing += int((both & (earlier != own)).sum())
         codes[entity] = np.where(earlier == UNKNOWN, own, earlier)
     if differing <= 0.0005 * compared:
-        return StratumValues(values, codes, [])
+        return StratumValues(values, codes, [], frozenset(held))
     share = differing / compared
     text = (
         f"Linked records disagree on {name} in {share:.1%} of links. Movers and misreports bias "
         "the strata, but hardly the total."
     )
-    return StratumValues(values, codes, [Finding("strata", share > 0.05, text)])
+    return StratumValues(values, codes, [Finding("strata", share > 0.05, text)], frozenset(held))
+
+
+def _from_areas(
+    values: pl.Series, lists: Sequence[Records], people: PeopleIndex, lacking: Sequence[int]
+) -> dict[int, pl.Series]:
+    """Where the first list's value describes its areas, other lists take it from their own area."""
+    places = {i: name for i in lacking for name in (AREA, CLUSTER) if name in lists[i].frame}
+    if not places or AREA not in lists[0].frame:
+        return {}
+    first = by_person(lists[0], people.records[0], [pl.col(AREA)]).with_columns(values)
+    tally = first.drop_nulls().group_by(AREA, "value").len().sort("len", "value")
+    commonest = tally.unique(AREA, keep="last")
+    if commonest["len"].sum() < _OF_THE_AREA * first.drop_nulls().height:
+        return {}
+    areas = {
+        i: by_person(lists[i], people.records[i], [pl.col(name).alias(AREA)])
+        for i, name in places.items()
+    }
+    taken = {
+        i: own.join(commonest, on=AREA, how="left", maintain_order="left")["value"]
+        for i, own in areas.items()
+    }
+    return {position: each for position, each in taken.items() if each.count()}
 
 
 def _value(source: str, derived: DerivedValue | None) -> pl.Expr:
     column = pl.col(source)
     if derived and derived.breaks:
-        year = column.str.extract(r"^(\d{4})-")
+        year = column.str.extract(r"^([1-9]\d{3})-")
         number = pl.coalesce(year, column).cast(pl.Float64, strict=False).fill_nan(None)
         column = pl.sum_horizontal((number >= edge) for edge in derived.breaks)
         column = pl.when(number.is_not_null()).then(column)

@@ -21,7 +21,9 @@ def undercount(results: Results) -> Section:
 
 
 def overlap(results: Results, study: Study) -> Section:
-    sampled = any(entry.weight for entry in study.lists)
+    sampled = study.estimation.regression or any(
+        e.weight or e.area_weight or e.mover for e in study.lists
+    )
     blocks = (*_overlap(results, sampled), _lists(results), *_counts(results))
     return Section("Overlap of the lists", blocks)
 
@@ -94,11 +96,13 @@ def _balance(results: Results) -> Iterator[Table]:
     rows = results.coverage.balance.with_columns(
         net_rate=pl.when(population > 0).then(pl.col("net_undercount") / population)
     )
+    imputed = _if_any(rows, Column("imputed", "Imputed", WHOLE))
     figures = (
         Column("enumerated", "Enumerated", WHOLE),
         Column("duplicates", "Duplicates", WHOLE),
         Column("erroneous", "Erroneous", WHOLE),
         Column("overcount", "Overcount", WHOLE),
+        *imputed,
         Column("omissions", "Omissions", WHOLE),
         Column("net_undercount", "Net undercount", WHOLE),
         Column("estimate", "Population", WHOLE),
@@ -107,8 +111,8 @@ def _balance(results: Results) -> Iterator[Table]:
     notes = (
         f"Enumerated: the records of “{results.lists[0]}” that are in scope. Overcount = "
         "duplicates + erroneous. Omissions are the people missed. Net undercount = omissions − "
-        "overcount. Population = enumerated + net undercount. Each figure is shown to the "
-        "nearest person, so a sum may be out by one.",
+        f"overcount{' − imputed' * len(imputed)}. Population = enumerated + net undercount. Each "
+        "figure is shown to the nearest person, so a sum may be out by one.",
     )
     title = "Omissions, overcount and net undercount"
     yield Table("Net undercount", title, rows.filter(IS_TOTAL), figures, notes)
@@ -121,6 +125,10 @@ def _balance(results: Results) -> Iterator[Table]:
         page_rows=DETAIL_ROWS,
         folded=True,
     )
+
+
+def _if_any(rows: pl.DataFrame, column: Column) -> tuple[Column, ...]:
+    return (column,) if column.source in rows.columns and rows[column.source].sum() else ()
 
 
 def _small_areas(results: Results) -> Iterator[Table]:
@@ -137,8 +145,8 @@ def _small_areas(results: Results) -> Iterator[Table]:
             Column("estimate", "Synthetic estimate", WHOLE),
         ),
         (
-            "These are synthetic, not measured: each area is given the coverage of its strata in "
-            "the whole population. They cannot show that one area was counted worse than another "
+            "These are synthetic, not measured: each area is given the coverage of people like its "
+            "own elsewhere. They cannot show that one area was counted worse than another "
             "with the same make-up, and they have no interval.",
         ),
         remark="note",
@@ -188,6 +196,8 @@ def _pattern(names: list[str], flags: tuple[int, ...]) -> str:
 
 
 def _lists(results: Results) -> Table:
+    aside = _if_any(results.coverage.lists, Column("set_aside", "Never linked", WHOLE))
+    never = " − never linked, who are imputations or movers not sought" * len(aside)
     return Table(
         "Lists",
         "From records to people",
@@ -196,10 +206,11 @@ def _lists(results: Results) -> Table:
             Column("list", "List"),
             Column("records", "Records", WHOLE),
             Column("out_of_scope", "Out of scope", WHOLE),
+            *aside,
             Column("duplicates", "Duplicates merged", WHOLE),
             Column("people", "People", WHOLE),
         ),
-        ("People = records − out of scope − duplicates. No survey weights are applied here.",),
+        (f"People = records − out of scope − duplicates{never}. No weights are applied here.",),
     )
 
 

@@ -1,0 +1,1 @@
+"""Sums of coverage factors: domains, small areas, and each census record's own weight."""

@@ -1,0 +1,151 @@
+"""From coverage factors to each domain's share of each stratum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import sparse, special
+
+from undercount.coverage.breakdown import PARTS, SEX_AND_AGE, SHARES, Breakdown
+from undercount.coverage.columns import by_person
+from undercount.coverage.domains.classification import NOT_STATED, NOWHERE, Classification
+from undercount.coverage.domains.synthetic_error import synthetic_errors
+from undercount.coverage.result import Finding
+from undercount.coverage.strata.crossing import cross
+from undercount.coverage.strata.stratify import Strata
+from undercount.coverage.survey.frame import SurveyFrame
+from undercount.coverage.survey.replicate_weights import ratio
+from undercount.estimators.table import Floats, Ints
+from undercount.records import AREA, Records
+
+_MISFIT = 0.001  # the chance that some domain of a classification stands out so far by accident
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The census counts [row, kind] of the strata, and after them of the domains."""
+
+    strata: int
+    everyone: sparse.csr_array
+    defined: sparse.csr_array  # without whole-person imputations
+
+
+def census_sums(frame: SurveyFrame, strata: int, domains: Sequence[Classification]) -> Sums:
+    census, kinds = frame.census, frame.kinds
+
+    def counts(row: Ints, rows: int, people: int) -> sparse.csr_array:
+        person = np.flatnonzero(row[:people] != NOWHERE)
+        places = (row[person], census.kind[person])
+        return sparse.csr_array((census.size[person], places), (rows, kinds.count))
+
+    rows = [(kinds.stratum[census.kind], strata), *((e.census, len(e.labels)) for e in domains)]
+
+    def stacked(people: int) -> sparse.csr_array:
+        return sparse.csr_array(sparse.vstack([counts(*each, people) for each in rows]))
+
+    everyone = stacked(len(census.kind))
+    whole = census.defined == len(census.kind)
+    return Sums(strata, everyone, everyone if whole else stacked(census.defined))
+
+
+def break_down(
+    frame: SurveyFrame,
+    sums: Sums,
+    domains: Sequence[Classification],
+    cells: pl.DataFrame,
+    drawn: Floats | None,
+    outside_ratios: Floats,
+) -> tuple[Breakdown, list[Finding]]:
+    """`drawn` [row, replicate] is how the rows' populations vary, if a regression gives them."""
+    stratum, count = frame.kinds.stratum, sums.strata
+    share = ratio(frame.factors, (sums.everyone[:count] @ frame.factors)[stratum])
+    by_stratum = sparse.csr_array((share, (np.arange(len(share)), stratum)), (len(share), count))
+    shares = sparse.coo_array(sums.everyone[count:] @ by_stratum)
+    within = np.zeros((0, shares.shape[0]))
+    if drawn is not None:
+        within = (drawn[count:] - shares @ drawn[:count]).T
+    errors, findings = [np.zeros(0)], []
+    for each in domains:
+        error, said = _synthetic(frame, each)
+        errors.append(error)
+        findings += said
+    parts = {
+        "by": [each.by for each in domains for _ in each.labels],
+        "domain": [label for each in domains for label in each.labels],
+        "counted": sums.defined[count:] @ frame.correct_rates,
+        "synthetic": np.concatenate(errors),
+    }
+    rows = {"part": shares.row, "stratum": shares.col, "share": shares.data}
+    made = Breakdown(
+        parts=pl.DataFrame(parts, schema=PARTS),
+        shares=pl.DataFrame(rows, schema=SHARES),
+        within=within,
+        cells=cells,
+        kind_stratum=stratum,
+        kind_share=share * sums.everyone[:count].sum(axis=0),
+        outside_ratios=outside_ratios,
+    )
+    return made, findings
+
+
+def _synthetic(frame: SurveyFrame, domains: Classification) -> tuple[Floats, list[Finding]]:
+    count, name = len(domains.labels), domains.by.replace(",", " and ")
+    if domains.survey is None:
+        text = (
+            f"The domains by {name} are synthetic: each gets the coverage of people who are "
+            "otherwise like its own. The survey does not record that, so it cannot test them, and "
+            "their intervals leave out any difference of their own. Record it in the survey too."
+        )
+        return np.zeros(count), [Finding("strata", True, text)] * (domains.by != SEX_AND_AGE)
+    domain = domains.survey[: len(frame.surveyed.kind)]
+    errors, residuals = synthetic_errors(frame.surveyed, frame.matched.point, domain, count)
+    if np.abs(residuals).max() < -special.ndtri(_MISFIT / 2 / count):
+        return errors, []
+    text = (
+        f"The survey shows that coverage differs by {name} more than the estimator allows. Those "
+        "domains' figures are synthetic, and their intervals are widened for it. To measure the "
+        "difference, name it in [strata] by, `covariates` or `area_effects`."
+    )
+    return errors, [Finding("homogeneity", True, text)]
+
+
+def census_cells(
+    census: Records,
+    people: pl.DataFrame,
+    frame: SurveyFrame,
+    strata: Strata,
+    domains: Sequence[Classification],
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The census by stratum, area and published domain; and by area and stratum alone."""
+    counts, kinds = frame.census, frame.kinds
+    stratum = kinds.stratum[counts.kind]
+    names = pl.Series([NOT_STATED])
+    area = np.zeros(len(stratum), dtype=np.int64)
+    if AREA in census.frame.columns:
+        text = by_person(census, people, [pl.col(AREA).fill_null(NOT_STATED)])[AREA]
+        names = text.unique().sort()
+        area = text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+    published = [each for each in domains if each.by != SEX_AND_AGE]
+    codes, cell = cross([area, stratum, *(each.census for each in published)])
+    population = counts.size * frame.factors[counts.kind]
+    correct = counts.size * frame.correct_rates[counts.kind]
+    correct[counts.defined :] = 0
+    cells = pl.DataFrame(
+        {
+            "stratum": pl.Series(strata.labels).gather(codes[:, 1]),
+            "area": names.gather(codes[:, 0]),
+            "people": np.bincount(cell),
+        }
+    )
+    areas = cells.with_columns(
+        counted=np.bincount(cell, correct),
+        share=ratio(np.bincount(cell, population), np.bincount(stratum, population)[codes[:, 1]]),
+    )
+    areas = areas.group_by("area", "stratum", maintain_order=True).sum()
+    labels = [
+        pl.Series(f"by {e.by}", e.labels).gather(codes[:, i]) for i, e in enumerate(published, 2)
+    ]
+    if AREA not in census.frame.columns:
+        cells, areas = cells.with_columns(area=pl.lit(None, pl.String)), areas.clear()
+    return cells.with_columns(labels), areas.sort("area", "stratum")

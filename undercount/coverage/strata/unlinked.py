@@ -1,0 +1,35 @@
+"""Records that belong to the population but are never linked, as people of their own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from undercount.records import ID, IMPUTED, OUT_OF_SCOPE, UNSOUGHT, Records
+from undercount.rematch.people import PeopleIndex
+
+
+def set_aside(records: Records) -> pl.Series:
+    """The ids of whole-person imputations, and of movers whom the procedure does not match."""
+    frame = records.frame
+    marks = [name for name in (IMPUTED, UNSOUGHT) if name in frame.columns]
+    if not marks:
+        return frame[ID].clear()
+    in_population = ~pl.col(OUT_OF_SCOPE) if OUT_OF_SCOPE in frame.columns else pl.lit(True)
+    return frame.filter(pl.any_horizontal(marks), in_population)[ID]
+
+
+def with_unlinked(lists: Sequence[Records], people: PeopleIndex) -> PeopleIndex:
+    """Number each such record after its list's people, and after the linkage's entities."""
+    records, entities, pattern = list(people.records), list(people.entity), people.pattern
+    for position, each in enumerate(lists):
+        ids = set_aside(each)
+        if ids.is_empty():
+            continue
+        own = np.arange(len(ids))
+        person, entity = len(entities[position]) + own, len(pattern) + own
+        added = pl.DataFrame({"record_id": ids, "person": person, "entity": entity})
+        records[position] = pl.concat([records[position], added.cast(records[position].schema)])
+        entities[position] = np.concatenate([entities[position], entity])
+        pattern = np.concatenate([pattern, np.full(len(ids), 1 << position)])
+    return PeopleIndex(tuple(records), tuple(entities), pattern)

@@ -1,0 +1,1 @@
+"""Models of a rate by kind of person: of matches, correct enumerations or data-defined records."""

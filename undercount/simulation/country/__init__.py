@@ -1,0 +1,1 @@
+"""A made-up country with a census and a post-enumeration survey, run as offices run them."""
