@@ -53,6 +53,8 @@ class Result:
         self.counts = coverage.counts
         self.error_rates = coverage.error_rates
         self.small_areas = coverage.small_areas
+        self.domains = coverage.domains
+        self.components = coverage.components
         self.verified = coverage.verified
         self.doubts = [finding.text for finding in coverage.findings if finding.doubt]
 

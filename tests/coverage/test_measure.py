@@ -36,7 +36,10 @@ def test_choosing_the_model_widens_the_interval():
     assert row(chosen)["estimate"] == approx(row(given)["estimate"])
     assert row(chosen)["se"] > 1.1 * row(given)["se"]
     assert chosen.uncertainty.filter(source="model choice")["share"].item() > 0.15
-    assert chosen.uncertainty["share"].sum() == approx(1)
+    # The sources are varied one at a time, and the headline varies them all together.
+    assert (chosen.uncertainty["se"] ** 2).sum() == approx(row(chosen)["se"] ** 2, rel=0.02)
+    capture = chosen.uncertainty.filter(source="capture")["se"].item()
+    assert capture == approx(row(given, estimator="loglinear_delta")["se"], rel=0.1)
 
 
 def test_a_stratum_can_have_its_own_model_without_moving_the_others():

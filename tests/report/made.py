@@ -64,7 +64,10 @@ def coverage(tables=TABLES, names=NAMES, verified=True, areas=None):
         ),
         lists=frame(
             result.LISTS,
-            [(names[0], people + merged + 3, 3, merged, people), (names[1], second, 0, 0, second)],
+            [
+                (names[0], people + merged + 3, 3, merged, people, 0),
+                (names[1], second, 0, 0, second, 0),
+            ],
         ),
         error_rates=frame(
             result.ERROR_RATES,
@@ -80,7 +83,7 @@ def coverage(tables=TABLES, names=NAMES, verified=True, areas=None):
             [("missed_link_rate", rate, total and total * (1 - rate)) for rate in (0, 0.01, 0.02)],
         ),
         rematch_sizes=frame(result.REMATCH_SIZES, [(400, 1.96 * variance**0.5)] if total else []),
-        balance=frame(result.BALANCE, balance),
+        balance=frame(result.BALANCE, [(*row, 0) for row in balance]),
         small_areas=frame(
             result.SMALL_AREAS,
             [(area, size, size * 1.25, "synthetic") for area, size in (areas or {}).items()],

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import polars as pl
+
+from undercount.estimators.table import Floats
 
 _TEXT, _NUMBER = pl.String, pl.Float64
 
@@ -29,10 +32,11 @@ ESTIMATES = pl.Schema(
 LISTS = pl.Schema(
     {
         "list": _TEXT,
-        "records": pl.Int64,  # out_of_scope + duplicates + people
+        "records": pl.Int64,  # the sum of the other four
         "out_of_scope": pl.Int64,
         "duplicates": pl.Int64,
         "people": pl.Int64,
+        "set_aside": pl.Int64,  # whole-person imputations, and movers who are not matched
     }
 )
 
@@ -82,14 +86,59 @@ REMATCH_SIZES = pl.Schema({"size": pl.Int64, "half_width": _NUMBER})  # of the t
 BALANCE = pl.Schema(
     {
         "stratum": _TEXT,
-        "enumerated": _NUMBER,  # the first list's records in scope
+        "enumerated": _NUMBER,  # the first list's records, imputed ones too, less the out of scope
         "duplicates": _NUMBER,
         "erroneous": _NUMBER,
         "overcount": _NUMBER,  # duplicates + erroneous
         "omissions": _NUMBER,
-        "net_undercount": _NUMBER,  # omissions − overcount, which is estimate − enumerated
+        "net_undercount": _NUMBER,  # estimate − enumerated
+        "estimate": _NUMBER,
+        "imputed": _NUMBER,
+    }
+)
+
+COMPONENTS = pl.Schema(
+    {
+        "stratum": _TEXT,
+        "census_count": _NUMBER,  # the sum of the next four
+        "correct": _NUMBER,
+        "duplicates": _NUMBER,
+        "other_erroneous": _NUMBER,
+        "imputed": _NUMBER,
+        "omissions": _NUMBER,  # estimate − correct
+        "net_undercount": _NUMBER,  # estimate − census_count
         "estimate": _NUMBER,
     }
+)
+
+DOMAINS = pl.Schema(
+    {
+        "domain": _TEXT,
+        "counted": _NUMBER,
+        "estimate": _NUMBER,
+        "se": _NUMBER,
+        "lower": _NUMBER,
+        "upper": _NUMBER,
+        "undercount_rate": _NUMBER,
+        "by": _TEXT,  # the classification, like "sex,band". Each adds up to the total
+    }
+)
+
+SEX_RATIOS = pl.Schema(
+    {
+        "band": _TEXT,
+        "men": _NUMBER,
+        "women": _NUMBER,
+        "ratio": _NUMBER,  # men / women
+        "outside_ratio": _NUMBER,
+        "adjusted_men": _NUMBER,  # outside_ratio × women
+    }
+)
+
+DESIGN_EFFECTS = pl.Schema({"stratum": _TEXT, "design_effect": _NUMBER})
+MOVERS = pl.Schema({"status": _TEXT, "share": _NUMBER, "match_rate": _NUMBER})  # both weighted
+EFFECTS = pl.Schema(
+    {"covariate": _TEXT, "level": _TEXT, "spline": pl.Boolean, "match_rate": _NUMBER}  # as fitted
 )
 
 SMALL_AREAS = pl.Schema(
@@ -133,3 +182,13 @@ class Coverage:
     area_strata: pl.DataFrame = field(
         default_factory=lambda: pl.DataFrame(schema={"area": _TEXT, "stratum": _TEXT})
     )
+    components: pl.DataFrame = field(default_factory=COMPONENTS.to_frame)
+    domains: pl.DataFrame = field(default_factory=DOMAINS.to_frame)
+    sex_ratios: pl.DataFrame = field(default_factory=SEX_RATIOS.to_frame)
+    design_effects: pl.DataFrame = field(default_factory=DESIGN_EFFECTS.to_frame)
+    movers: pl.DataFrame = field(default_factory=MOVERS.to_frame)
+    effects: pl.DataFrame = field(default_factory=EFFECTS.to_frame)
+    # Not published: the first list's `people` by `stratum`, `area` and a column "by …" of domains
+    # for each classification, for disclosure control; and the population of each kind of person.
+    cells: pl.DataFrame = field(default_factory=pl.DataFrame)
+    by_kind: Floats = field(default_factory=lambda: np.zeros(0))

@@ -1,6 +1,6 @@
 """From the strata's estimates to the total, and to every table that a run reports."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -9,6 +9,9 @@ import polars as pl
 from undercount.coverage import result as schemas
 from undercount.coverage.correction.sensitivity import ASSUMED_RATES, ODDS_RATIOS
 from undercount.coverage.diagnostics import assumptions
+from undercount.coverage.domains.components import components_of
+from undercount.coverage.domains.estimates import domain_table, stratum_sizes
+from undercount.coverage.domains.sex_ratios import adjust
 from undercount.coverage.estimation.comparisons import LINKAGE_FREE, flagged, widened
 from undercount.coverage.estimation.stratum import StratumEstimate, with_cautions
 from undercount.coverage.result import Coverage
@@ -41,7 +44,10 @@ def summarise(
     parts = _total_components(tabulation, estimates, errors)
     headline, *others = _totals(tabulation, choice, estimates, errors, parts)
     by_stratum = {each.label: (each.headline, *each.others) for each in estimates}
-    rows = _estimates({TOTAL: (headline, *others), **by_stratum}, tabulation)
+    every, adjustment = {TOTAL: (headline, *others), **by_stratum}, adjust(tabulation, estimates)
+    every |= {label: (*every[label], row) for label, row in adjustment.rows.items()}
+    rows = _estimates(every, tabulation)
+    balance, breakdown = _balance(tabulation, rows), tabulation.breakdown
     variances = {TOTAL: parts} | {each.label: components(each.errors) for each in estimates}
     known = {label: each for label, each in variances.items() if label in _estimated(rows)}
     models = _models(choice)
@@ -54,7 +60,7 @@ def summarise(
         models=models,
         sensitivity=_sensitivity(tabulation, estimates),
         rematch_sizes=_rematch_sizes(tabulation, estimates, headline, parts),
-        balance=_balance(tabulation, rows),
+        balance=balance,
         small_areas=_small_areas(tabulation, estimates),
         findings=(
             *tabulation.findings,
@@ -63,6 +69,14 @@ def summarise(
         ),
         verified=tabulation.strata[0].verified,
         area_strata=tabulation.areas.select("area", "stratum"),
+        components=components_of(balance),
+        domains=domain_table(tabulation, estimates),
+        sex_ratios=adjustment.bands,
+        design_effects=tabulation.survey.design_effects,
+        movers=tabulation.survey.movers,
+        effects=tabulation.survey.effects,
+        cells=breakdown.cells,
+        by_kind=breakdown.kind_share * stratum_sizes(estimates)[breakdown.kind_stratum],
     )
 
 
@@ -138,7 +152,7 @@ def _add_up(parts: dict[str, Estimate]) -> Estimate:
     return replace(total, model=models.pop() if len(models) == 1 else "by stratum")
 
 
-def _estimates(rows: dict[str, Sequence[Estimate]], tabulation: Tabulation) -> pl.DataFrame:
+def _estimates(rows: Mapping[str, Sequence[Estimate]], tabulation: Tabulation) -> pl.DataFrame:
     counted = {each.label: each.counted for each in tabulation.strata}
     counted[TOTAL] = sum(counted.values())
     made = [
@@ -215,37 +229,34 @@ def _rematch_sizes(
 
 def _balance(tabulation: Tabulation, rows: pl.DataFrame) -> pl.DataFrame:
     sizes = {
-        each.label: (each.enumerated, each.people - each.unmerged) for each in tabulation.strata
+        each.label: np.array([each.enumerated, each.people - each.unmerged, each.imputed], float)
+        for each in tabulation.strata
     }
-    sizes[TOTAL] = (sum(a for a, _ in sizes.values()), sum(b for _, b in sizes.values()))
+    sizes[TOTAL] = np.sum(list(sizes.values()), axis=0)
     headlines = rows.filter("headline")
-    enumerated, people = np.array([sizes[label] for label in headlines["stratum"]], float).T
+    records, people, imputed = np.array([sizes[label] for label in headlines["stratum"]]).T
     counted = headlines["counted"].to_numpy()
     return headlines.select(
         "stratum",
-        enumerated=enumerated,
-        duplicates=enumerated - people,
+        enumerated=records + imputed,
+        duplicates=records - people,
         erroneous=people - counted,
-        overcount=enumerated - counted,
+        overcount=records - counted,
         omissions="undercount",
-        net_undercount=pl.col("estimate") - pl.Series(enumerated),
+        net_undercount=pl.col("estimate") - pl.Series(records + imputed),
         estimate="estimate",
+        imputed=imputed,
     ).cast(schemas.BALANCE)
 
 
 def _small_areas(tabulation: Tabulation, estimates: Sequence[StratumEstimate]) -> pl.DataFrame:
-    """Each person in the first list stands for their stratum's estimate per person listed."""
-    factors = [
-        (each.label, each.counted / each.people, fit.headline.estimate / each.people)
-        for each, fit in zip(tabulation.strata, estimates, strict=True)
-        if each.people and fit.headline.estimate is not None
-    ]
-    if len(factors) < len(estimates):
+    """Each area is the sum of its people's coverage factors."""
+    sizes = {each.label: each.headline.estimate for each in estimates}
+    if None in sizes.values():
         return pl.DataFrame(schema=schemas.SMALL_AREAS)
-    per_person = pl.DataFrame(factors, schema=["stratum", "counted", "estimate"], orient="row")
+    estimate = pl.col("share") * pl.col("stratum").replace_strict(sizes, return_dtype=pl.Float64)
     return (
-        tabulation.areas.join(per_person, on="stratum", maintain_order="left")
-        .group_by("area", maintain_order=True)
-        .agg((pl.col("counted", "estimate") * pl.col("people")).sum())
+        tabulation.areas.group_by("area", maintain_order=True)
+        .agg(pl.col("counted").sum(), estimate=estimate.sum())
         .with_columns(method=pl.lit("synthetic"))
     )

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from undercount.coverage.breakdown import Breakdown, SurveyFigures
 from undercount.coverage.result import Finding
 from undercount.estimators.table import CountTable, Floats, Ints
 
@@ -68,6 +69,8 @@ class StratumTables:
     design_effect: float  # what households missed whole multiply the capture variance by
     degrees_of_freedom: int | None  # of a sample design
     unmerged: float = 0.0  # duplicates still among `people`, by the model or the verdicts
+    imputed: int = 0  # whole-person imputations, which are not among `enumerated`
+    regression: str = ""  # the model of coverage factors, if it is not post-strata
     disputed: bool = False  # whether much of the correction awaits a second look
     # The last axis of every table, the same in all strata. It may be left out if it is complete.
     patterns: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
@@ -82,7 +85,9 @@ class Tabulation:
     lists: pl.DataFrame  # LISTS
     margins: pl.DataFrame  # MARGINS: of the unweighted, corrected tables, duplicates as merged
     error_rates: pl.DataFrame  # ERROR_RATES
-    areas: pl.DataFrame  # area, stratum, people: the first list by small area
+    areas: pl.DataFrame  # area, stratum, people, counted, and share of the stratum's estimate
+    breakdown: Breakdown
+    survey: SurveyFigures
     rematch_sizes: Ints  # the present size, then larger ones
     match_variances: Floats  # of each step's number of matches [size, step], at those sizes
     design_effect: float  # for the total, as households reach across strata

@@ -13,7 +13,7 @@ from undercount.flows.publishing import Outcome, publish_run
 from undercount.flows.run import start_run
 from undercount.flows.sources import find_sources
 from undercount.results.designs import DrawnFrom
-from undercount.results.folder import DESIGN, DESIGN_LISTS, ENTITIES, PAIRS, QUEUE
+from undercount.results.folder import DESIGN, DESIGN_LISTS, ENTITIES, PAIRS, QUEUE, WEIGHTS
 from undercount.results.manifest import read_manifest
 from undercount.results.published import Stages, current_result, read_stages, reopen
 from undercount.results.queue import protect_queue
@@ -51,16 +51,16 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
         undecided = steps.link_lists(run, lists)
         design, answered = steps.rematch_sample(run, lists, undecided, sources.inputs)
         decided, linked = clerical.apply_decisions(run, lists, undecided, answered, sources.inputs)
-        tabulation = steps.tabulate_strata(run, lists, linked, answered)
+        tabulation = steps.tabulate_strata(run, lists, linked, answered, sources.inputs)
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})
 
         sheet = run.do(rematch.write_sheet, "", run.reading("seed"), lists, linked, design)
-        entities = run.do(
-            linkage.list_entities, "", run.reading("seed", "strata", "disclosure"), lists, decided
-        )
+        entities = run.do(linkage.list_entities, "", steps.grouping(run), lists, decided)
+        weights = run.do(estimate.list_weights, "", steps.grouping(run), lists, linked, coverage)
         confidential: dict[str, bytes | Path] = {
             ENTITIES: entities.table_file(),
+            WEIGHTS: weights.table_file(),
             PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
             QUEUE: run.do(write_queue, "", run.reading("seed"), lists, decided).load(),
             DESIGN: design.table_file(),
@@ -104,4 +104,7 @@ def stratum_rerun(
         names = {label: stored.name for label, stored in estimated.items()}
         stages = stages.model_copy(update={"strata": names})
         same = {name: result / name for name in (ENTITIES, PAIRS, QUEUE, DESIGN, DESIGN_LISTS)}
+        lists, linked = (reopen(run.folder, entry) for entry in (stages.lists, stages.linkage))
+        weights = run.do(estimate.list_weights, "", steps.grouping(run), lists, linked, coverage)
+        same[WEIGHTS] = weights.table_file()
         return publish_run(run, inputs, coverage, stages, same, labels)

@@ -91,11 +91,21 @@ def rematch_sample(
     return design, answered
 
 
+def grouping(run: Run, *sections: str) -> Study:
+    """The study as the stages see it that put people into strata, kinds and domains."""
+    study = run.reading("seed", "census_day", "strata", "disclosure", *sections)
+    return study.model_copy(update={"estimation": run.study.estimation.for_reading()})
+
+
 def tabulate_strata(
-    run: Run, lists: Lists, linked: Stored[Linkage], answered: Stored[Rematch] | None
+    run: Run,
+    lists: Lists,
+    linked: Stored[Linkage],
+    answered: Stored[Rematch] | None,
+    inputs: Inputs,
 ) -> Stored[Tabulation]:
-    study = run.reading("seed", "strata", "rematch", "disclosure")
-    tabulation = run.do(estimate.tabulate, "", study, lists, linked, answered)
+    study = grouping(run, "rematch")
+    tabulation = run.do(estimate.tabulate, "", study, lists, linked, answered, inputs.sex_ratios)
     run.gate(run.do(gates.check_tables, "", linked, tabulation))
     return tabulation
 

@@ -72,12 +72,17 @@ def _bounds(results: Results) -> str:
 
 def _counted(results: Results) -> str:
     text = f"The list “{results.lists[0]}” counted {WHOLE(results.total['counted'])} people."
-    for row in results.coverage.balance.filter(IS_TOTAL, pl.col("overcount") >= 1).to_dicts():
-        net = row["net_undercount"]
-        text += (
-            f" It also holds {WHOLE(row['overcount'])} duplicate or erroneous records, so the net "
-            f"{'undercount' if net >= 0 else 'overcount'} is {WHOLE(abs(net))}."
-        )
+    for row in results.coverage.balance.filter(IS_TOTAL).to_dicts():
+        extra = {
+            "duplicate or erroneous records": row["overcount"],
+            "imputed records": row.get("imputed"),
+        }
+        held = [f"{WHOLE(count)} {kind}" for kind, count in extra.items() if count and count >= 1]
+        if held and (net := row["net_undercount"]) is not None:
+            text += (
+                f" It also holds {' and '.join(held)}, so the net "
+                f"{'undercount' if net >= 0 else 'overcount'} is {WHOLE(abs(net))}."
+            )
     return text
 
 

@@ -6,13 +6,23 @@ from dataclasses import replace
 from undercount.disclosure.results import Results
 from undercount.report.answer import answer
 from undercount.report.content import Report
-from undercount.report.sections import assurance, comparison, linkage, population, uncertainty
+from undercount.report.sections import (
+    assurance,
+    comparison,
+    domains,
+    linkage,
+    population,
+    survey,
+    uncertainty,
+)
 from undercount.study.settings import Study
 
 
 def compose(results: Results, study: Study, provenance: Mapping[str, str]) -> Report:
     sections = (
         population.undercount(results),
+        *domains.sections(results),
+        *survey.sections(results, study),
         population.overlap(results, study),
         comparison.estimators(results),
         comparison.models(results),

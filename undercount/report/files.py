@@ -41,6 +41,9 @@ def write_results(
     write_csv(rates, folder / "error_rates.csv")
     if not coverage.small_areas.is_empty():
         write_csv(_fixed(coverage.small_areas), folder / "small_areas.csv")
+    write_csv(_fixed(coverage.components), folder / "components.csv")
+    if not coverage.domains.is_empty():
+        write_csv(_fixed(coverage.domains, "undercount_rate"), folder / "domains.csv")
     report = compose(results, study, provenance)
     (folder / "report.html").write_bytes(render_page(report).encode())
     (folder / "report.xlsx").write_bytes(render_workbook(report))

@@ -75,6 +75,8 @@ def input_changes(before: Inputs, after: Inputs) -> list[str]:
         found.append("the verdicts changed" if before.verdicts else "verdicts were added")
     if before.decisions != after.decisions:
         found.append("the clerical decisions changed")
+    if before.sex_ratios != after.sex_ratios:
+        found.append("the sex ratios changed")
     return found
 
 
@@ -98,7 +100,11 @@ def _flat(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
                 yield from _flat(own, f"lists.{one['name']}.")
         elif isinstance(value, Mapping):
             yield from _flat(value, f"{name}.")
-        elif value not in (None, []) and name not in ("rematch.path", "linkage.decisions"):
+        elif value not in (None, []) and name not in (
+            "rematch.path",
+            "linkage.decisions",
+            "estimation.sex_ratios",
+        ):
             yield name, value
 
 

@@ -27,6 +27,7 @@ class Inputs(_Part):
     lists: dict[str, str]
     verdicts: str | None = None
     decisions: str | None = None
+    sex_ratios: str | None = None
 
 
 class Timing(_Part):

@@ -1,6 +1,7 @@
 """Whether some strata of a published result may be estimated again, and which."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from undercount.coverage.strata.stratify import selects
 from undercount.errors import InputError
@@ -10,15 +11,12 @@ from undercount.results.changes import differences, input_changes
 from undercount.results.manifest import Inputs, Manifest, settings_of
 from undercount.study.settings import Study
 
-_MAY_CHANGE = ("name", "estimation")
+_MODEL_KEYS = ("model", "search", "stratum_models")
 
 
 def refuse_stale(published: Manifest, study: Study, inputs: Inputs) -> None:
     """Anything but the models bears on every stratum, through the linkage or the rematch."""
-    before, after = (
-        {key: value for key, value in settings.items() if key not in _MAY_CHANGE}
-        for settings in (published.settings, settings_of(study))
-    )
+    before, after = map(_without_models, (published.settings, settings_of(study)))
     changes = input_changes(published.inputs, inputs)
     if published.code != code_version():
         changes.append("undercount or a library of it was upgraded")
@@ -30,6 +28,11 @@ def refuse_stale(published: Manifest, study: Study, inputs: Inputs) -> None:
             "Old and new figures are never mixed. Run without --stratum, which reuses every stage "
             "that still holds."
         )
+
+
+def _without_models(settings: Mapping[str, Any]) -> dict[str, Any]:
+    kept = {k: v for k, v in settings.get("estimation", {}).items() if k not in _MODEL_KEYS}
+    return {**settings, "name": None, "estimation": kept}
 
 
 def select_strata(selectors: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:

@@ -7,13 +7,14 @@ from undercount.estimators.rules import AIC, RULES, read_model
 from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.words import counted, fold, listing, suggestion
 from undercount.study.lists.roles import ROLES
-from undercount.study.settings import Study
+from undercount.study.settings import ListSettings, Study
 
 # Lists name columns of counts.csv, terms of a model and files of the cache.
 _LIST_NAME = re.compile(r"\w(?:[\w.\- ]{0,58}\w)?")
 RESERVED_LISTS = ("stratum", "count")
 # Fields name columns of the rematch sample, after these.
 RESERVED_FIELDS = ("list", "record_id", "other_list", "verdict", "match_id")
+_SURVEY_KEYS = ("weight", "area_weight", "cluster", "design_stratum", "mover")
 
 
 def check_study(study: Study) -> None:
@@ -91,15 +92,15 @@ def _check_fields(study: Study) -> None:
 
 def _check_design(study: Study) -> None:
     first, *later = study.lists
-    surveys = [s for s in study.lists if s.weight or s.cluster or s.design_stratum]
+    surveys = [s for s in study.lists if any(getattr(s, key) for key in _SURVEY_KEYS)]
     if first in surveys:
         raise ValueError(
             f'the first list, "{first.name}", is the one whose coverage is measured, so it cannot '
-            "have `weight`, `cluster` or `design_stratum`. Put the survey after the census."
+            f"have {_given(first)}. Put the survey after the census."
         )
     if len(surveys) > 1:
         raise ValueError(
-            "`weight`, `cluster` and `design_stratum` describe one sample survey, but they are on "
+            f"{_given(*surveys)} can describe only one sample survey, but are on "
             f"{listing([s.name for s in surveys])}. Keep them on one list, and give the others "
             "`area`."
         )
@@ -109,6 +110,34 @@ def _check_design(study: Study) -> None:
                 f'`erroneous` belongs to the first list only, not to "{settings.name}". To leave '
                 "records of that list out, use `out_of_scope`."
             )
+        for key in ("imputed", "erroneous_weight"):
+            if getattr(settings, key):
+                raise ValueError(
+                    f'`{key}` belongs to the first list only, not to "{settings.name}". Put the '
+                    "census first, or remove that key."
+                )
+    if first.erroneous_weight and not first.erroneous:
+        raise ValueError(
+            f'the list "{first.name}" has `erroneous_weight` but no `erroneous`. Name the column '
+            "that says which checked records are erroneous."
+        )
+    if any(s.area_weight and not s.cluster for s in surveys):
+        raise ValueError("`area_weight` is the weight of a `cluster`. Name that column too.")
+    estimation = study.estimation
+    if "movers" in estimation.model_fields_set and not any(s.mover for s in later):
+        raise ValueError(
+            "[estimation] movers names a procedure, but the survey has no `mover`. Name its column "
+            "of mover statuses, or remove that key."
+        )
+    for names in (estimation.covariates, *estimation.domains):
+        if len(set(names)) < len(names):
+            raise ValueError(f"in [estimation], {list(names)} names a column twice. Remove one.")
+    if not all(estimation.domains):
+        raise ValueError('each of [estimation] domains needs a column, like [["district"]].')
+
+
+def _given(*lists: ListSettings) -> str:
+    return listing([f"`{key}`" for key in _SURVEY_KEYS if any(getattr(s, key) for s in lists)])
 
 
 def _check_models(study: Study) -> None:

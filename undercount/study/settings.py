@@ -160,6 +160,10 @@ class EstimationSettings(_Section):
         keys = ("covariates", "area_effects", "domains", "content", "movers", "sex_ratios")
         return EstimationSettings(**{key: getattr(self, key) for key in keys})
 
+    @property
+    def regression(self) -> bool:
+        return bool(self.covariates or self.area_effects)
+
 
 class DisclosureSettings(_Section):
     round_to: int | None = Field(default=None, ge=2)

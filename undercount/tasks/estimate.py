@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from undercount.coverage import summary
+from undercount.coverage.domains.weights import record_weights
 from undercount.coverage.estimation.stratum import StratumEstimate, estimate_stratum
 from undercount.coverage.result import Coverage
 from undercount.coverage.tables import Tabulation
@@ -22,7 +24,11 @@ from undercount.tasks.stage import load_shared, stage
 
 @stage
 def tabulate(
-    study: Study, lists: Lists, linkage: Stored[Linkage], rematch: Stored[Rematch] | None
+    study: Study,
+    lists: Lists,
+    linkage: Stored[Linkage],
+    rematch: Stored[Rematch] | None,
+    ratios_sha256: str | None = None,
 ) -> Tabulation:
     """Count each stratum's people by the lists that they are in, corrected by the verdicts."""
     answered = rematch.load() if rematch else None
@@ -71,3 +77,11 @@ def summarise(
 ) -> Coverage:
     """Add the strata up to the total."""
     return summary.summarise(study, tabulation.load(), choice.load(), load_all(strata))
+
+
+@stage
+def list_weights(
+    study: Study, lists: Lists, linkage: Stored[Linkage], coverage: Stored[Coverage]
+) -> pl.DataFrame:
+    """Make weights.parquet."""
+    return record_weights(study, lists.load(), linkage.load(), coverage.load())

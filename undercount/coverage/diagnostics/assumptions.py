@@ -93,7 +93,8 @@ def caution(
 def _design(tabulation: Tabulation) -> Iterator[Finding]:
     design = tabulation.strata[0].design
     if design != "whole":
-        yield Finding("design", False, _DESIGNS[design])
+        if not tabulation.strata[0].regression:
+            yield Finding("design", False, _DESIGNS[design])
         few = np.mean([(e.degrees_of_freedom or 0) < _FEW_CLUSTERS for e in tabulation.strata])
         if few:
             which = "The estimates rest" if few == 1 else f"{few:.0%} of the strata rest"
@@ -150,6 +151,8 @@ def _independence(
 def _homogeneity(tabulation: Tabulation) -> Iterator[Finding]:
     """Coverage that varies between strata is likely to vary within them too."""
     strata = tabulation.strata
+    if len(strata) == 1 and strata[0].regression:
+        return
     if len(strata) == 1:
         text = (
             "With one stratum, everyone is taken to be as likely to be listed as anyone else. "

@@ -64,7 +64,7 @@ def estimate_stratum(
     if own is None and not averaged and model != choice.model:
         note = f"{fit.note} {choice.model.text} has no estimate in this thin stratum."
         fit = replace(fit, note=note.strip())
-    fit = with_cautions(fit, tables)
+    fit = with_cautions(replace(fit, model=tables.regression or fit.model), tables)
     point = fit.estimate or 0.0
 
     def errors_from(varied: list[str], unseen: Floats | None = None) -> Floats:
@@ -94,7 +94,7 @@ def estimate_stratum(
         least=least,
         degrees_of_freedom=tables.degrees_of_freedom,
         biased=not (averaged or uses_chapman(tables)),
-        at_least_its_own=True,
+        at_least_its_own=not tables.regression,
     )
     others = comparisons(tables, model, headline, averaged)
     if cross_check and len(tables.lists) > 2:

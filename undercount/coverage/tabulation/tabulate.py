@@ -13,11 +13,10 @@ from undercount.coverage.result import Finding
 from undercount.coverage.strata import inventory
 from undercount.coverage.strata.stratify import stratify
 from undercount.coverage.survey.designs import Layout, lay_out, whole_lists
-from undercount.coverage.survey.erroneous import count_erroneous
 from undercount.coverage.survey.households import design_effects
 from undercount.coverage.tables import StratumTables, Tabulation
 from undercount.coverage.tabulation.agreements import count_agreements
-from undercount.coverage.tabulation.variants import make_variants
+from undercount.coverage.tabulation.survey import tabulate_survey
 from undercount.coverage.totals import totals
 from undercount.linkage.result import Linkage
 from undercount.records import Records
@@ -28,6 +27,7 @@ from undercount.study.settings import Study
 
 # Replicates are as many as fit in this many cells, within limits.
 _CELLS, _LEAST_REPLICATES, _MOST_REPLICATES = 1_300_000, 400, 2000
+_REFITS = 1000  # of a regression, which give its standard errors to about 2%
 
 
 def tabulate(
@@ -40,8 +40,8 @@ def tabulate(
 ) -> Tabulation:
     people = index_people(linkage)
     strata = stratify(study, lists, linkage)
-    layout, whole = lay_out(lists, people, strata), whole_lists(people, strata)
-    count, replicates = len(strata.labels), _replicates(layout)
+    layout, whole = lay_out(study, lists, people, strata), whole_lists(people, strata)
+    count, replicates = len(strata.labels), _replicates(study, layout)
     rng = np.random.default_rng([study.seed, 0])
 
     placings = dict(zip(layout.positions, layout.placings, strict=True))
@@ -57,8 +57,8 @@ def tabulate(
         seed=study.seed,
     )
     used, verified = [correction.models[at] for at in layout.positions[1:]], correction.verified
-    erroneous = count_erroneous(lists[0], people, strata, layout, replicates, rng)
-    variants = make_variants(layout, correction, erroneous, replicates, rng)
+    surveyed = tabulate_survey(study, lists, strata, layout, correction, replicates, rng)
+    variants, erroneous = surveyed.variants, surveyed.erroneous
     rates = [error_rates(part, lists[at].name, strata) for at, part in correction.steps.items()]
     own_rates = [rates_by_stratum(rates[each.position - 1], strata) for each in used if verified]
     effects, total_effect = design_effects(lists, people, strata)
@@ -98,6 +98,8 @@ def tabulate(
                 response=float(variants.response[h]),
                 design_effect=float(effects[h]),
                 degrees_of_freedom=freedom[h],
+                imputed=int(surveyed.imputed[h]),
+                regression=surveyed.model,
                 unmerged=float(listed[h] - corrected[h]),
                 disputed=linkage_findings.has_weighty_disputes(correction),
             )
@@ -106,7 +108,9 @@ def tabulate(
         lists=inventory.list_sizes(lists, people),
         margins=correction.margins(strata.labels),
         error_rates=pl.concat(rates),
-        areas=inventory.areas(lists[0], people, strata),
+        areas=surveyed.areas,
+        breakdown=surveyed.breakdown,
+        survey=surveyed.figures,
         rematch_sizes=sizes,
         match_variances=variances,
         design_effect=total_effect,
@@ -116,11 +120,13 @@ def tabulate(
             *([Finding("linkage", False, agreement)] if agreement else []),
             *strata.findings,
             *layout.findings,
-            *erroneous.findings,
+            *surveyed.findings,
         ),
     )
 
 
-def _replicates(layout: Layout) -> int:
+def _replicates(study: Study, layout: Layout) -> int:
+    if study.estimation.regression:
+        return _REFITS
     cells = layout.groups << len(layout.positions)
     return min(max(_CELLS // cells, _LEAST_REPLICATES), _MOST_REPLICATES)

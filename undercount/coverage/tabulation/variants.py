@@ -7,11 +7,13 @@ from scipy import sparse
 
 from undercount.coverage.correction.correct import Correction
 from undercount.coverage.sequence import list_margin
-from undercount.coverage.survey.designs import OUTSIDE, Layout
-from undercount.coverage.survey.erroneous import Erroneous
+from undercount.coverage.survey.clusters import OUTSIDE
+from undercount.coverage.survey.designs import Layout
+from undercount.coverage.survey.overcount import Erroneous
+from undercount.coverage.survey.replicate_weights import ReplicateWeights
 from undercount.coverage.tables import ERRONEOUS, SAMPLE_DESIGN
 from undercount.coverage.totals import row_totals
-from undercount.estimators.table import Floats, Ints
+from undercount.estimators.table import Floats
 
 
 @dataclass(frozen=True)
@@ -31,28 +33,26 @@ def make_variants(
     layout: Layout,
     correction: Correction,
     erroneous: Erroneous,
-    replicates: int,
-    rng: np.random.Generator,
+    weights: ReplicateWeights | None,
 ) -> Variants:
+    """For lists that are estimated from their table: whole, or cut to the sampled areas."""
     patterns, strata = correction.patterns, len(erroneous.shares)
     group, weight = zip(*((each.group, each.weight) for each in layout.placings), strict=True)
     running = correction.counts(group, layout.groups, weight)
     best = running.best
 
     def tables(counts: Floats, wrong: Floats = erroneous.shares) -> Floats:
-        if layout.design == "whole":
-            return _without(patterns.assemble(counts), wrong)
-        joins = [counts[..., patterns.of(position)] for position in layout.positions[1:]]
-        return _without(layout.tables(counts[..., 1], joins), wrong)
+        scale = 1 if layout.scale is None else layout.scale[:, None]
+        return _without(patterns.assemble(counts) * scale, wrong)
 
     counts, second = tables(best), patterns.of(layout.positions[1])
     draws = {source: tables(best + each) for source, each in running.departures.items()}
-    if layout.clusters is not None:
-        resampled = best + _resampled(
-            layout, correction, *layout.clusters.resample(replicates, rng)
-        )
+    if weights is not None:
+        resampled = best + _resampled(layout, correction, weights)
         # A replicate that drew none of a stratum's clusters says nothing about it.
-        drew = np.abs(resampled[..., second].reshape(replicates, strata, -1).sum(axis=-1)) > 1e-6
+        drew = (
+            np.abs(resampled[..., second].reshape(len(resampled), strata, -1).sum(axis=-1)) > 1e-6
+        )
         draws[SAMPLE_DESIGN] = np.where(drew[..., None], tables(resampled), counts)
     if erroneous.draws is not None:
         draws[ERRONEOUS] = tables(best, wrong=erroneous.draws)
@@ -77,17 +77,17 @@ def _without(tables: Floats, erroneous_share: Floats) -> Floats:
     return cleaned
 
 
-def _resampled(layout: Layout, correction: Correction, unit: Ints, multipliers: Floats) -> Floats:
+def _resampled(layout: Layout, correction: Correction, weights: ReplicateWeights) -> Floats:
     """How the expected counts change as clusters are resampled [replicate, group, key]."""
-    (replicates, units), keys = multipliers.shape, correction.patterns.keys
+    (units, replicates), keys = weights.changes.shape, correction.patterns.keys
     changes = np.zeros((replicates, layout.groups, len(keys)))
     for position, place in zip(layout.positions, layout.placings, strict=True):
         own, values = np.array([1]), sparse.csr_array(np.ones((len(place.group), 1)))
         if position:
             own, values = correction.steps[position].keys, correction.steps[position].cases.expected
         weight = np.where(place.cluster == OUTSIDE, 0, place.weight)
-        cell = unit[place.cluster] * layout.groups + place.group
+        cell = weights.unit[place.cluster] * layout.groups + place.group
         by_unit = row_totals(values, cell, units * layout.groups, weight).reshape(units, -1)
-        change = ((multipliers - 1) @ by_unit.tocsr()).reshape(replicates, layout.groups, -1)
+        change = (weights.changes.T @ by_unit.tocsr()).reshape(replicates, layout.groups, -1)
         changes[..., np.searchsorted(keys, own)] += change
     return changes

@@ -6,6 +6,7 @@ from undercount.estimators.registry import REGISTRY
 
 NAIVE, ALTERNATIVE, CROSS_CHECK = "naive", "alternative", "cross-check"
 _CORRECTED, _MODEL_ONLY, _BOUND = "corrected", "model only", "bound"
+_ADJUSTED = "adjusted"
 
 _KINDS = {
     _CORRECTED: "Corrected: adjusted for the missed and false links that the rematch found.",
@@ -13,6 +14,7 @@ _KINDS = {
     NAIVE: "Naive: takes the decided links as free of error.",
     ALTERNATIVE: "Alternative: the headline’s counts, under another model of dependence.",
     _BOUND: "Bound: the headline with the rematch’s unresolved cases all settled one way.",
+    _ADJUSTED: "Adjusted: the headline, with men brought to sex ratios known from outside.",
     CROSS_CHECK: "Cross-check: uses no links, only how often the first two lists’ fields agree.",
 }
 
@@ -22,6 +24,7 @@ _OF_A_RUN = {
     "expected_counts": ("Expected counts", _MODEL_ONLY),
     "unresolved_as_match": ("Unresolved as matches", _BOUND),
     "unresolved_as_no_match": ("Unresolved as non-matches", _BOUND),
+    "sex_ratio_adjusted": ("Adjusted for correlation bias", _ADJUSTED),
     "linkage_free": ("Linkage-free", CROSS_CHECK),
 }
 _ESTIMATORS = _OF_A_RUN | {name: (each.title, each.kind) for name, each in REGISTRY.items()}
