@@ -1,14 +1,16 @@
 """Run `undercount link` beside Splink, as whole processes, and check the linkage's targets.
 
-    python benchmarks/linkage.py [accuracy] [100k] [1m] [skew]
+    python benchmarks/linkage.py [accuracy] [real] [100k] [1m] [skew]
 
-`accuracy` needs the reference lists in ../shared/data. `skew` runs undercount alone, on 100,000
-and a million records, to see how its time grows. Splink is in the `benchmark` dependency group.
+`accuracy` and `real` need the reference lists in ../shared/data. `skew` runs undercount alone, on
+100,000 and a million records, to see how its time grows. Splink is in the `benchmark` dependency
+group.
 """
 
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,7 +28,7 @@ from undercount.simulation.generator.population import generate
 from undercount.simulation.generator.scenario import ListPlan, Scenario
 
 HERE = Path(__file__).resolve().parent
-PARTS = ("accuracy", "100k", "1m", "skew")
+PARTS = ("accuracy", "real", "100k", "1m", "skew")
 CAPTURE = 0.9
 # Its name, its lists, how many fields, whether thinned, and the estimate's greatest error.
 ACCURACY = (
@@ -36,6 +38,7 @@ ACCURACY = (
     ("essnet, 5 fields, thinned", "essnet", 5, True, 0.015),
     ("three_lists", "three_lists", None, False, 0.003),
 )
+REAL = {"legislators": 34, "ballplayers": 76}  # the most errors
 SKEWS = {
     "none": {},
     "one surname on 20%": {"common_surname": 0.2},
@@ -100,9 +103,9 @@ def run_undercount(study: Path) -> Run:
     return Run(*cost, *score(study, results / "entities.parquet", results / "pairs.parquet"))
 
 
-def run_splink(study: Path) -> Run:
+def run_splink(study: Path, script: str = "splink_link.py") -> Run:
     entities = study.parent / "splink.parquet"
-    cost = measure([sys.executable, HERE / "splink_link.py", study, entities])
+    cost = measure([sys.executable, HERE / script, study, entities])
     return Run(*cost, *score(study, entities))
 
 
@@ -165,6 +168,23 @@ def accuracy(data: Path, scratch: Path) -> None:
     row("all five", f"{theirs_in_all:,}", f"{ours_in_all:,}", sixth, "", "", "")
 
 
+def real(data: Path, scratch: Path) -> None:
+    heading(
+        "Real people",
+        *("Lists", "Splink errors", "Our errors", "Within its limit"),
+        *("Splink estimate", "Our estimate"),
+    )
+    for name, limit in REAL.items():
+        study = Path(shutil.copytree(data / name, scratch / name, copy_function=shutil.copyfile))
+        study.chmod(0o700)
+        study /= "study.toml"
+        ours, theirs = run_undercount(study), run_splink(study, "splink_real.py")
+        row(
+            *(name, theirs.errors, ours.errors, f"{limit}: {verdict(ours.errors <= limit)}"),
+            *(f"{theirs.estimate_error:+.2%}", f"{ours.estimate_error:+.2%}"),
+        )
+
+
 def speed(records: int, scratch: Path) -> Run:
     study = write_generated(scratch / f"speed{records}", records)
     ours, theirs = run_undercount(study), run_splink(study)
@@ -216,6 +236,8 @@ def main() -> None:
         run_undercount(write_generated(scratch / "warm", 2000, duplicates=0.02))
         if "accuracy" in parts:
             accuracy(arguments.data, scratch)
+        if "real" in parts:
+            real(arguments.data, scratch)
         for part, records in (("100k", 100_000), ("1m", 1_000_000)):
             if part in parts:
                 plain[records] = speed(records, scratch)

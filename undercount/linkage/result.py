@@ -89,7 +89,6 @@ class Linkage:
     steps: tuple[Step, ...]  # one for each list after the first
     # DUPLICATES: the pairs that the search within each list scored, but for the hopeless.
     duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)
-    notes: tuple[str, ...] = ()  # warnings about links that were made elsewhere
 
     def cautions(self) -> list[str]:
         """Why the links of any step should not be trusted, in words."""
@@ -102,4 +101,4 @@ class Linkage:
                 cautions.append(
                     f"{step.list_name}: the fit did not converge, so its links are in doubt."
                 )
-        return [*cautions, *self.notes]
+        return cautions

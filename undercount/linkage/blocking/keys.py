@@ -17,6 +17,8 @@ from undercount.linkage.compare.values import Values
 
 _MOST_KEYS = 16  # each costs a sort of the records
 _MOST_FIELDS = 9  # every pattern of agreement among them is weighed
+_LONGEST = 4  # fields that a key is chosen for; the rest break ties
+_LEAST_LEADING_BITS = 3  # a key that sex led would lose each match that has it wrong, for one bit
 # A pessimistic chance that a field which both records of a match have is the same in both.
 _AGREEMENT = 0.75
 
@@ -75,8 +77,12 @@ def choose_keys(
         return Key(tuple(fields), (*fields, *(f for f in ranked if f not in fields)))
 
     keys = [key([values.fields.index(name) for name in names]) for names in given if names]
-    options = [key(fields) for count in range(1, 5) for fields in combinations(used, count)]
-    options = [each for each in options if bits[each.order[0]] >= min(3, bits[used[0]])]
+    options = [
+        key(fields) for count in range(1, _LONGEST + 1) for fields in combinations(used, count)
+    ]
+    options = [
+        each for each in options if bits[each.order[0]] >= min(_LEAST_LEADING_BITS, bits[used[0]])
+    ]
     if not options:
         return keys
 

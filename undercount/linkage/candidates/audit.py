@@ -9,13 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from undercount.compiled import Array
+from undercount.linkage.blocking.keys import Key
+from undercount.linkage.blocking.search import Reach, Searcher, merged, split
+from undercount.linkage.candidates.settle import PlainMatches
 from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, NUMBER, OTHER, SWAPPED
 from undercount.linkage.compare.units import Agreement, Units, agree
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.matches import MatchClasses, evidence
 from undercount.records import HOUSEHOLD
 
-MOST_AUDITED_PEOPLE = 4000  # which show a placeholder on one record in 500
+_MOST_PEOPLE = 4000  # which show a placeholder on one record in 500
+_ALIKE = 32  # entities that look most like a person but for their numbers
 _LIKELY = 0.8  # the probability, without the field, of a pair that is taken for a match
 _LEAST_PAIRS = 20  # before a field is judged
 # A field is dead if matches agree on it, beyond chance, less often than this. Even an address ten
@@ -36,6 +40,25 @@ class Audit:
     dead: list[slice] = field(default_factory=list)  # the parts of each field that never agrees
     placeholders: list[int] = field(default_factory=list)  # codes
     faults: list[str] = field(default_factory=list)
+
+
+def pairs_to_audit(
+    units: Units, person: Array, entity: Array, plain: PlainMatches, threads: int | None
+) -> tuple[Array, Array]:
+    """The candidates of a sample of the people, as units: the people, then their entities."""
+    values, number = units.values, np.arange(len(plain.partner)) - plain.entities
+    step = 1 + (len(number) - plain.entities) // _MOST_PEOPLE
+    chosen = np.flatnonzero(person % step == 0)
+    pairs = (person[chosen] + np.int64(plain.entities)) << 32 | entity[chosen]
+    if plain.few:
+        # Candidates were chosen for near numbers, which would hide a shift in them.
+        others = ~np.isin(values.kinds, (DATE, NUMBER)) & (np.array(values.fields) != HOUSEHOLD)
+        order = tuple(int(f) for f in np.argsort(-values.bits, kind="stable") if others[f])
+        seekers, among = units.rows((number >= 0) & (number % step == 0)), units.rows(number < 0)
+        everyone = Reach(_ALIKE, floor=-np.inf, most=_ALIKE)
+        alike = Searcher(units, threads).search([Key(order, order)], seekers, among, everyone)
+        pairs = merged(pairs, alike)
+    return split(pairs)
 
 
 def audit_fields(
@@ -69,13 +92,7 @@ def audit_fields(
         shift = _shift(gaps, chance) if kind in (DATE, NUMBER) else 0.0
         if shift and (kind == NUMBER or shift.is_integer()):
             found.shifts[name] = shift
-            size = f"{abs(shift):g} years" if kind == DATE else f"{abs(shift):g}"
-            shifted.append(
-                f'"{name}" is usually {size} {"higher" if shift > 0 else "lower"} in '
-                f'"{list_name}" than in the same person\'s earlier record, as when ages are taken '
-                "in different years, or years in another calendar. It was compared after "
-                "allowing for that."
-            )
+            shifted.append(_shifted(list_name, name, kind, shift))
             continue
         level, rarity = agreement.level[parts], agreement.rarity[parts]
         likely = (chance > _LIKELY) & (level != MISSING).any(axis=0)
@@ -120,6 +137,15 @@ def _shift(gaps: Array, chance: Array) -> float:
     clearly = pairs[level] + _STANDARD_ERRORS * np.sqrt(variance[best] + variance[level])
     needed = max(_LEAST_PAIRS, _LEAST_GAP * pairs.sum(), _CLEARER_GAP * pairs[level], clearly)
     return float(sizes[best]) if pairs[best] > needed else 0.0
+
+
+def _shifted(list_name: str, name: str, kind: int, shift: float) -> str:
+    size = f"{abs(shift):g}{' years' if kind == DATE else ''} {'higher' if shift > 0 else 'lower'}"
+    return (
+        f'"{name}" is usually {size} in "{list_name}" than in the same person\'s earlier record, '
+        "as when ages are taken in different years, or years in another calendar. It was compared "
+        "after allowing for that, but strata use it as it is."
+    )
 
 
 def _never_agrees(list_name: str, name: str, kind: int, gaps: Array) -> str:

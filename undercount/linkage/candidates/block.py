@@ -12,12 +12,12 @@ import numpy as np
 from undercount.compiled import Array
 from undercount.linkage.blocking.keys import Key, choose_keys, name_keys
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, merged, split
-from undercount.linkage.candidates.audit import MOST_AUDITED_PEOPLE, Audit, audit_fields
+from undercount.linkage.candidates.audit import Audit, audit_fields, pairs_to_audit
 from undercount.linkage.candidates.families import likely_households
 from undercount.linkage.candidates.line_up import line_up
 from undercount.linkage.candidates.settle import PlainMatches, settle
 from undercount.linkage.compare.households import housemates_say
-from undercount.linkage.compare.levels import DATE, NUMBER, starting_m
+from undercount.linkage.compare.levels import starting_m
 from undercount.linkage.compare.units import Units
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.kin import Within, fit_kin, sample_within
@@ -26,7 +26,7 @@ from undercount.linkage.model.matches import starting_matches
 from undercount.linkage.model.prior import Sparseness, find_sparseness
 from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
-from undercount.records import HOUSEHOLD, FieldKind
+from undercount.records import FieldKind
 from undercount.study.settings import LinkageSettings
 
 CHUNK = 20_000  # people
@@ -37,8 +37,12 @@ SHOWN = 3  # candidates that each person keeps however poor, for the clerical re
 _NARROW, _WIDE, _AUDIT = 8, 64, 1024
 # The share of matches that one more key must find, in the narrow search and in the wide one.
 _NARROW_GAIN, _WIDE_GAIN = 3e-3, 1e-5
-_MOST_AUDITED = 2000  # people, which give the blocking loss to about a point
-_ALIKE = 32  # entities that look most like a person but for their numbers
+# Of each window, the pairs kept: so many at most, within so many bits of its best. Weak fields
+# leave many look-alikes, which all count. These were chosen on the reference lists, for speed.
+_NARROW_MOST, _WIDE_MOST, _AUDIT_MOST, _WEAK_MOST = 4, 8, 24, 32
+_NARROW_SLACK, _WIDE_SLACK, _AUDIT_SLACK = 8, 14, 20
+_NEARLY_PLAIN = 2  # bits short of singling out an entity, down to which the narrow search looks
+_AUDITED, _MOST_AUDITED = 0.1, 2000  # of the people, which give the blocking loss to about a point
 _HOUSED = 0.8  # a guess at the share of the unsettled whose housemates name a household
 _MOST_REPAIRS = 3  # times that the search is made again, as one fault can hide another
 
@@ -107,24 +111,10 @@ def block(
 
 
 def _audit(candidates: Candidates, threads: int | None) -> Audit:
-    units, entities, values = candidates.units, candidates.entities, candidates.units.values
-    step = 1 + candidates.people // MOST_AUDITED_PEOPLE
-    chosen = np.flatnonzero(candidates.person % step == 0)
-    pairs = (candidates.person[chosen] + np.int64(entities)) << 32 | candidates.entity[chosen]
-    if candidates.plain.few:
-        # Candidates were chosen for equal numbers, which would hide a shift in them.
-        others = np.flatnonzero(~np.isin(values.kinds, (DATE, NUMBER)))
-        order = tuple(
-            int(f)
-            for f in others[np.argsort(-values.bits[others], kind="stable")]
-            if values.fields[f] != HOUSEHOLD
-        )
-        number = np.arange(len(units.first) - 1) - entities
-        seekers, among = units.rows((number >= 0) & (number % step == 0)), units.rows(number < 0)
-        everyone = Reach(_ALIKE, floor=-np.inf, most=_ALIKE)
-        alike = Searcher(units, threads).search([Key(order, order)], seekers, among, everyone)
-        pairs = merged(pairs, alike)
-    person, entity = split(pairs)
+    units, entities = candidates.units, candidates.entities
+    person, entity = pairs_to_audit(
+        units, candidates.person, candidates.entity, candidates.plain, threads
+    )
     return audit_fields(
         candidates.list_name,
         units,
@@ -159,7 +149,13 @@ def _search(
     kin = fit_kin(within, starting_m(units.values.kinds))
 
     keys = choose_keys(units.values, filled, len(earlier) / _NARROW, _NARROW_GAIN, settings.keys)
-    narrow = Reach(_NARROW, floor=np.log2(entities + 1) - 2, slack=8, most=4, least=SHOWN)
+    narrow = Reach(
+        _NARROW,
+        floor=np.log2(entities + 1) - _NEARLY_PLAIN,
+        slack=_NARROW_SLACK,
+        most=_NARROW_MOST,
+        least=SHOWN,
+    )
     pairs = searcher.search(keys, later, earlier, narrow)
     matches = starting_matches(units.values.kinds, within.personal)
     plain = settle(units, pairs, entities, matches, kin, threads)
@@ -170,10 +166,8 @@ def _search(
     def search_widely() -> tuple[list[Key], Pairs]:
         wide = choose_keys(units.values, filled, len(among) / _WIDE, _WIDE_GAIN, settings.keys)
         wide += name_keys(units.values, filled)
-        found = searcher.search(
-            wide, seekers, among, Reach(_WIDE, floor, slack=14, most=_ALIKE if plain.weak else 8)
-        )
-        return wide, merged(pairs, found)
+        reach = Reach(_WIDE, floor, _WIDE_SLACK, _WEAK_MOST if plain.weak else _WIDE_MOST)
+        return wide, merged(pairs, searcher.search(wide, seekers, among, reach))
 
     if own is not None:
         homes = np.append(units.codes[units.first[:entities], -1], -1).astype(np.int64)
@@ -188,9 +182,9 @@ def _search(
         searcher = Searcher(units, threads)
     more_keys, pairs = search_widely()
 
-    share = min(0.1, _MOST_AUDITED / max(len(seekers), 1))
+    share = min(_AUDITED, _MOST_AUDITED / max(len(seekers), 1))
     audited = is_person & (np.random.default_rng(seed).random(len(is_person)) < share)
-    audit = Reach(_AUDIT, floor, slack=20, most=24)
+    audit = Reach(_AUDIT, floor, _AUDIT_SLACK, _AUDIT_MOST)
     found = searcher.search(more_keys, units.rows(audited & ~settled), among, audit)
     at = np.searchsorted(pairs, found)
     new = np.append(pairs, -1)[at] != found

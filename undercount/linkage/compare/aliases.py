@@ -11,7 +11,8 @@ from undercount.compiled import Array
 from undercount.linkage.compare.levels import EXACT, LEVEL_COUNT, MISSING, NAME, SWAPPED, TEXT
 from undercount.linkage.compare.units import Agreement, Units
 
-_DISCOUNT = 0.9
+_DISCOUNT = 0.9  # matches: near one, so that a pair of spellings seen once is hardly an alias
+_STRENGTH = 5  # prior pseudo-counts of matches at each level that are no alias
 
 
 def with_aliases(
@@ -38,7 +39,7 @@ def with_aliases(
         given_back = np.bincount(
             level, chance * np.minimum(_DISCOUNT / np.maximum(seen, 1e-9), 1), LEVEL_COUNT
         )
-        kept = (given_back + 5) / (np.bincount(level, chance, LEVEL_COUNT) + 5)
+        kept = (given_back + _STRENGTH) / (np.bincount(level, chance, LEVEL_COUNT) + _STRENGTH)
         matches = probability @ (agreement.level[field] != MISSING) + 1
         share = np.maximum(others - _DISCOUNT, 0) / (2 * matches)
         rarity[field, pairs] *= kept[level]

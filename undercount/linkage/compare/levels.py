@@ -55,6 +55,10 @@ LEVELS: dict[int, dict[int, tuple[str, float]]] = {
     CATEGORY: {EXACT: ("exact", 0.96), OTHER: ("other", 0.04)},
 }
 
+# Two spellings are not compared in full if their sketches share under this part of the smaller,
+# and lack more bits than two edits spoil.
+_LEAST_COMMON, _TWO_EDITS = 0.35, 4
+
 _ONE = np.uint64(1)
 
 
@@ -191,7 +195,7 @@ def level_of(
         # Most pairs have too few pairs of letters in common to be near. An edit spoils two.
         fewer = min(count_bits(sketch[a]), count_bits(sketch[b]))
         common = count_bits(sketch[a] & sketch[b])
-        if common < min(fewer - 4, 0.35 * fewer) and (
+        if common < min(fewer - _TWO_EDITS, _LEAST_COMMON * fewer) and (
             short != long or _misreadings(text, at, bt, short) == 3
         ):
             return OTHER

@@ -5,7 +5,11 @@ import numpy as np
 from undercount.compiled import Array, count_bits, inlined, kernel
 from undercount.linkage.compare.levels import NUMBER
 
-_DISAGREEMENT = np.float32(-3)
+# In bits: what a field that differs costs, and what a name in another's place earns. They are about
+# the full weights of a careless match, and of a common name.
+_DISAGREEMENT, _ELSEWHERE = np.float32(-3), np.float32(8)
+_SIMILAR, _ONE_EDIT = 0.2, 0.35  # the likeness of such names
+_MOST_DRAWS = 50_000  # of random pairs, which see a surprise of up to 15 bits
 
 
 def likeness_scales(kinds: Array, sketches: Array) -> Array:
@@ -14,14 +18,16 @@ def likeness_scales(kinds: Array, sketches: Array) -> Array:
     Likeness is the bits in common over the bits in all, at most ½. The line passes through the
     surprise of two likenesses among random pairs of records.
     """
-    draws = min(4 * len(sketches), 50_000)
+    draws = min(4 * len(sketches), _MOST_DRAWS)
     one, two = np.random.default_rng(0).integers(max(len(sketches), 1), size=(2, draws))
     a, b = sketches[one], sketches[two]
     likeness = np.bitwise_count(a & b) / (np.bitwise_count(a) + np.bitwise_count(b) + 1e-9)
     pairs = ((a != 0) & (b != 0)).sum(axis=0) + 1
-    low, high = (np.log2(pairs / ((likeness >= at).sum(axis=0) + 1)) for at in (0.2, 0.35))
-    slope = np.where(kinds <= NUMBER, (high - low) / 0.15, 0)
-    intercept = np.where(kinds <= NUMBER, low - 0.2 * slope, 0) + _DISAGREEMENT
+    low, high = (
+        np.log2(pairs / ((likeness >= at).sum(axis=0) + 1)) for at in (_SIMILAR, _ONE_EDIT)
+    )
+    slope = np.where(kinds <= NUMBER, (high - low) / (_ONE_EDIT - _SIMILAR), 0)
+    intercept = np.where(kinds <= NUMBER, low - _SIMILAR * slope, 0) + _DISAGREEMENT
     return np.column_stack([slope, intercept]).astype(np.float32)
 
 
@@ -63,7 +69,7 @@ def scan(
                 if one != two and sketches[i, one]:
                     mine, others = sketches[i, one], theirs[two, low : low + width]
                     for j in range(width):
-                        scores[j] += np.float32(8) if others[j] == mine else np.float32(0)
+                        scores[j] += _ELSEWHERE if others[j] == mine else np.float32(0)
 
         cut, kept = floor, 0
         for j in range(width):

@@ -12,6 +12,7 @@ from undercount.linkage.compare.values import Values, compare_values
 from undercount.linkage.compare.words import compare_words
 
 _MOST_RECORDS = 8  # of one unit that are compared
+_PART = 3  # the farthest level at which two names are plainly akin: "part of the name"
 _MOST_SWAPPED = 3  # name fields that are tried in each other's place
 _MOST_SKETCH_CHANGE = 6  # bits: one edit changes at most three pairs of letters in each spelling
 
@@ -125,7 +126,7 @@ def _allow_swap(
 ) -> None:
     """Where two names are both far apart, see whether each stands in the other's place."""
     one, two = fields
-    pairs = np.flatnonzero(np.minimum(agreement.level[one], agreement.level[two]) > 3)
+    pairs = np.flatnonzero(np.minimum(agreement.level[one], agreement.level[two]) > _PART)
     crossed = np.array(
         [[mine[one, pairs], mine[two, pairs]], [theirs[two, pairs], theirs[one, pairs]]]
     )

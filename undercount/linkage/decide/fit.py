@@ -18,7 +18,7 @@ from undercount.linkage.model.matches import (
 from undercount.linkage.model.prior import cell_odds, starting_odds, tally_cells
 from undercount.linkage.model.propagate import Graph, one_to_one
 
-_MOST_SETTLED, _MOST_UNSETTLED = 30_000, 40_000  # people that the fit looks at
+_MOST_SETTLED, _MOST_UNSETTLED = 30_000, 40_000  # people that the fit looks at: m to about 1%
 _SPAN = 2**14  # pairs in one piece of work
 # The fit has converged when three iterations move the expected matches by under this share of
 # their own standard deviation.

@@ -28,9 +28,18 @@ from undercount.linkage.result import DUPLICATES
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
 from undercount.study.settings import LinkageSettings
 
+# The search, as chosen on the reference lists: the neighbours in each key's order, the share of
+# duplicates that one more key must find, and the bits that a pair may fall below a record's best.
+_WINDOW, _KEY_GAIN, _SLACK = 16, 1e-3, 12
 _ITERATIONS = 30
-_WINDOW = 16
-_WITNESSES = 8
+# Where the fit starts: duplicates for each record, at one address and after a move, which is about
+# the 1% or 2% that censuses find; and the chance that one who moved keeps a household's field.
+_DUPLICATES, _MOVED, _KEPT_ON_MOVING = 0.01, 0.003, 0.3
+_STRENGTH = 2  # pairs that the starting chance counts for
+_UNSEEN = 0.3  # duplicates that are presumed among the pairs that the sample leaves out
+_LEAST_FILLED = 0.05  # bounds the allowance for duplicates that lack a given name or a birth
+_WITNESSES = 8  # pairs that speak for two groups: half of a window
+_SPAN = 200_000  # pairs in one piece of work
 _LEAST_ODDS = 1e-3  # of a pair that is handed on
 
 
@@ -77,8 +86,8 @@ def _likely_duplicates(
     m, filled = starting_m(units.values.kinds), units.filled(rows) ** 2
     kin, same = _fit(within, m, filled, size)
 
-    keys = choose_keys(units.values, filled, size / _WINDOW, 1e-3, settings.keys)
-    reach = Reach(_WINDOW, floor=np.log2(size), slack=12)
+    keys = choose_keys(units.values, filled, size / _WINDOW, _KEY_GAIN, settings.keys)
+    reach = Reach(_WINDOW, floor=np.log2(size), slack=_SLACK)
     one, two = split(searcher.search(keys, rows, rows, reach))
     left, right = split(
         distinct((np.minimum(one, two).astype(np.int64) << 32) | np.maximum(one, two))
@@ -89,7 +98,7 @@ def _likely_duplicates(
         odds: Array = likelihoods(ratio, same).sum(axis=0) / non_match_likelihood(ratio, kin)
         return odds
 
-    odds = np.concatenate(list(in_threads(odds_of, spans(len(left), 200_000), threads)))
+    odds = np.concatenate(list(in_threads(odds_of, spans(len(left), _SPAN), threads)))
     likely = odds > _LEAST_ODDS
     return left[likely], right[likely], odds[likely]
 
@@ -106,20 +115,20 @@ def _fit(within: Within, m: Array, filled: Array, size: int) -> tuple[Classes, C
     for role in (within.given, within.birth):
         if role.any():
             plain &= (level[role] != MISSING).any(axis=0)
-            plain_share *= max(1 - np.prod(1 - filled[role]), 0.05)
+            plain_share *= max(1 - np.prod(1 - filled[role]), _LEAST_FILLED)
 
-    start = np.array([np.ones(len(m)), np.where(within.personal, 1.0, 0.3)])
+    start = np.array([np.ones(len(m)), np.where(within.personal, 1.0, _KEPT_ON_MOVING)])
     # A sample of a long list can miss duplicates that are rare, and must not rule them out.
-    unseen = np.array([0.3, 0.0]) * (1 - within.pairs / (size * (size - 1)))
+    unseen = np.array([_UNSEEN, 0.0]) * (1 - within.pairs / (size * (size - 1)))
     kin = within.start
-    same = Classes(("duplicates", "moved"), np.array([0.01, 0.003]) / size, start)
+    same = Classes(("duplicates", "moved"), np.array([_DUPLICATES, _MOVED]) / size, start)
     ratio = field_evidence(within.agreement, m)
     for _ in range(_ITERATIONS):
         as_kin, as_same = likelihoods(ratio, kin), likelihoods(ratio, same)
         scale = within.weight / (as_kin.sum(axis=0) + as_same.sum(axis=0) + 1 - kin.prior.sum())
         kin = update_kin(within, ratio, kin, as_kin * scale)
         counts = tally(level, ratio, same, as_same * (scale * plain))
-        shared = np.where(start == 1, 1, lean(counts.sharing, counts.present, start, 2))
+        shared = np.where(start == 1, 1, lean(counts.sharing, counts.present, start, _STRENGTH))
         same = Classes(same.names, (counts.pairs + unseen) / plain_share / within.pairs, shared)
     return kin, same
 

@@ -12,7 +12,7 @@ from undercount.compiled import Array, kernel
 from undercount.linkage.compare.levels import LEVEL_COUNT, MISSING
 from undercount.linkage.compare.units import Agreement
 
-_BLOCK = 512
+_BLOCK = 512  # pairs that stay in the processor's cache
 
 
 @dataclass(frozen=True)

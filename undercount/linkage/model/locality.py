@@ -10,8 +10,9 @@ import numpy as np
 
 from undercount.compiled import Array
 
-_STRENGTHS = (0.5, 2.0, 8.0)
-_LEAST_GAIN = 20.0  # in log likelihood
+_STRENGTHS = (0.5, 2.0, 8.0)  # prior pseudo-counts of neighbours, of which the best fit is taken
+_LEAST_GAIN = 20.0  # in log likelihood: far more than choosing among the fields gives by chance
+_LEAST_MISSED = 0.1  # even a good survey misses about this share of its areas' people
 
 
 def local_factors(places: Array, settled: Array) -> Array:
@@ -31,7 +32,7 @@ def local_factors(places: Array, settled: Array) -> Array:
             if (fit := _log_likelihood(share, settled)) > best_fit:
                 best, best_fit = share, fit
     # A few who are all settled do not show that nobody is ever missed.
-    factors: Array = (1 - overall) / np.maximum(1 - best, min(0.1, 1 - overall))
+    factors: Array = (1 - overall) / np.maximum(1 - best, min(_LEAST_MISSED, 1 - overall))
     return factors.astype(np.float32)
 
 

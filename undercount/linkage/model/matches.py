@@ -25,10 +25,15 @@ from undercount.linkage.model.classes import (
     tally,
 )
 
+# These were chosen on the reference lists. Each grade has four or five times the errors of the one
+# before, and the grades start in shares that leave the mean factor near one and a half.
 _ERROR_FACTORS = np.array([0.4, 2.0, 8.0])[:, None, None]
 _STARTING_GRADES = np.array([0.6, 0.33, 0.07])
 _MOST_ODDS_OF_ANOTHER_NAME = 0.12
-_STRENGTH = 20  # the starting values count for this many matches
+_MOVERS, _KEPT_ON_MOVING = 0.1, 0.1  # to start with: their share, and their chance of sharing
+# The starting values count for this many matches in m, for half as many in the chances of sharing,
+# and for a quarter as many in the share of movers.
+_STRENGTH = 20
 
 
 @dataclass(frozen=True)
@@ -52,8 +57,8 @@ class MatchClasses:
 
 def starting_matches(kinds: Array, personal: Array) -> MatchClasses:
     m = starting_m(kinds)
-    shared = np.array([np.ones(len(personal)), np.where(personal, 1.0, 0.1)])
-    classes = Classes(("matches", "movers"), np.array([0.9, 0.1]), shared)
+    shared = np.array([np.ones(len(personal)), np.where(personal, 1.0, _KEPT_ON_MOVING)])
+    classes = Classes(("matches", "movers"), np.array([1 - _MOVERS, _MOVERS]), shared)
     return MatchClasses(_STARTING_GRADES, m / m[:, [EXACT]], classes)
 
 
