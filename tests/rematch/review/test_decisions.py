@@ -77,6 +77,16 @@ def test_errors_that_the_sample_found_still_count_when_they_are_copied_into_the_
     assert total(result) == pytest.approx(total(linked().measure(verdicts)), rel=0.001)
 
 
+def test_imported_links_get_their_rematch():
+    imported = link_frames("person")
+    assert errors(imported, made().truth) == 0
+    assert imported.clerical_queue.is_empty()
+    result = imported.measure(answer(imported.rematch_sample, made().truth))
+    first, second = (set(made().truth.filter(list=one.name)["entity"]) for one in made().lists)
+    assert result.verified
+    assert total(result) == pytest.approx(len(first) * len(second) / len(first & second), abs=1)
+
+
 def test_a_record_that_stands_for_more_people_comes_sooner():
     small = population(600, noise=6)
     linkage = link(small)
