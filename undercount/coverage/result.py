@@ -135,6 +135,24 @@ SEX_RATIOS = pl.Schema(
     }
 )
 
+CONTENT_ERROR = pl.Schema(
+    {
+        "column": _TEXT,
+        "other_list": _TEXT,
+        "linked_on": pl.Boolean,
+        "category": _TEXT,
+        "census": _NUMBER,  # linked people whom the first list puts in the category
+        "survey": _NUMBER,  # whom the other list does
+        "consistent": _NUMBER,  # whom both do
+        "net_difference_rate": _NUMBER,  # in percent, as are all that follow
+        "net_difference_lower": _NUMBER,
+        "net_difference_upper": _NUMBER,
+        "index": _NUMBER,  # of inconsistency
+        "index_lower": _NUMBER,
+        "index_upper": _NUMBER,
+    }
+)
+
 DESIGN_EFFECTS = pl.Schema({"stratum": _TEXT, "design_effect": _NUMBER})
 MOVERS = pl.Schema({"status": _TEXT, "share": _NUMBER, "match_rate": _NUMBER})  # both weighted
 EFFECTS = pl.Schema(
@@ -185,6 +203,7 @@ class Coverage:
     components: pl.DataFrame = field(default_factory=COMPONENTS.to_frame)
     domains: pl.DataFrame = field(default_factory=DOMAINS.to_frame)
     sex_ratios: pl.DataFrame = field(default_factory=SEX_RATIOS.to_frame)
+    content_error: pl.DataFrame = field(default_factory=CONTENT_ERROR.to_frame)
     design_effects: pl.DataFrame = field(default_factory=DESIGN_EFFECTS.to_frame)
     movers: pl.DataFrame = field(default_factory=MOVERS.to_frame)
     effects: pl.DataFrame = field(default_factory=EFFECTS.to_frame)

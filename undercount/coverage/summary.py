@@ -72,6 +72,7 @@ def summarise(
         components=components_of(balance),
         domains=domain_table(tabulation, estimates),
         sex_ratios=adjustment.bands,
+        content_error=tabulation.content_error,
         design_effects=tabulation.survey.design_effects,
         movers=tabulation.survey.movers,
         effects=tabulation.survey.effects,

@@ -88,6 +88,7 @@ class Tabulation:
     areas: pl.DataFrame  # area, stratum, people, counted, and share of the stratum's estimate
     breakdown: Breakdown
     survey: SurveyFigures
+    content_error: pl.DataFrame  # CONTENT_ERROR
     rematch_sizes: Ints  # the present size, then larger ones
     match_variances: Floats  # of each step's number of matches [size, step], at those sizes
     design_effect: float  # for the total, as households reach across strata

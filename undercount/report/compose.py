@@ -9,6 +9,7 @@ from undercount.report.content import Report
 from undercount.report.sections import (
     assurance,
     comparison,
+    content_error,
     domains,
     linkage,
     population,
@@ -23,6 +24,7 @@ def compose(results: Results, study: Study, provenance: Mapping[str, str]) -> Re
         population.undercount(results),
         *domains.sections(results),
         *survey.sections(results, study),
+        *content_error.sections(results),
         population.overlap(results, study),
         comparison.estimators(results),
         comparison.models(results),

@@ -44,6 +44,8 @@ def write_results(
     write_csv(_fixed(coverage.components), folder / "components.csv")
     if not coverage.domains.is_empty():
         write_csv(_fixed(coverage.domains, "undercount_rate"), folder / "domains.csv")
+    if not coverage.content_error.is_empty():
+        write_csv(_fixed(coverage.content_error), folder / "content_error.csv")
     report = compose(results, study, provenance)
     (folder / "report.html").write_bytes(render_page(report).encode())
     (folder / "report.xlsx").write_bytes(render_workbook(report))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from undercount.coverage.content.tables import content_error
 from undercount.coverage.correction import findings as linkage_findings
 from undercount.coverage.correction.correct import correct
 from undercount.coverage.correction.error_rates import error_rates, rates_by_stratum
@@ -74,6 +75,7 @@ def tabulate(
     freedom = layout.degrees_of_freedom(count)
     sizes, variances = plan_sizes(study.rematch.size, [each.bins for each in used])
     agreement = rematch and describe_agreement(rematch, linkage)
+    content, content_findings = content_error(study, lists, people)
     return Tabulation(
         strata=tuple(
             StratumTables(
@@ -111,6 +113,7 @@ def tabulate(
         areas=surveyed.areas,
         breakdown=surveyed.breakdown,
         survey=surveyed.figures,
+        content_error=content,
         rematch_sizes=sizes,
         match_variances=variances,
         design_effect=total_effect,
@@ -121,6 +124,7 @@ def tabulate(
             *strata.findings,
             *layout.findings,
             *surveyed.findings,
+            *content_findings,
         ),
     )
 

@@ -1,0 +1,1 @@
+"""Content error: how far two lists disagree about the people whom both hold."""
