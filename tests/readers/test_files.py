@@ -4,13 +4,12 @@ import struct
 from datetime import date
 from decimal import Decimal
 
-import openpyxl
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.study.people import HEADER, PEOPLE, as_text, changed, read_column, read_saved
+from tests.study.people import HEADER, PEOPLE, as_text, changed, read_column, read_saved, workbook
 from undercount.errors import InputError
 from undercount.readers.files import read_table, write_csv
 
@@ -219,17 +218,6 @@ def test_a_code_labelled_as_not_stated_is_missing(tmp_path):
     pyreadstat.write_sav(ages, tmp_path / "a.sav", variable_value_labels=labels)
     frame = read_saved(tmp_path / "a.sav", fields={"age": "number"}).frame
     assert frame.rows() == [("1", "40"), ("2", None)]
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 def test_a_workbook_with_a_title_and_a_notes_sheet_reads_as_the_csv_does(tmp_path):

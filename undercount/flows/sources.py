@@ -30,7 +30,10 @@ def find_sources(run: Run) -> Sources:
             digests[one.name] = list_sha256(one)
     verdicts = _answers(run, "verdicts", run.study.rematch.path)
     decisions = _answers(run, "decisions", run.study.linkage.decisions)
-    return Sources(Inputs(lists=digests, verdicts=verdicts, decisions=decisions), rows)
+    inputs = Inputs(lists=digests, verdicts=verdicts, decisions=decisions)
+    if path := run.study.estimation.sex_ratios:
+        inputs = inputs.model_copy(update={"sex_ratios": input_sha256(path)})
+    return Sources(inputs, rows)
 
 
 def _answers(run: Run, what: str, path: Path | None) -> str | None:

@@ -32,7 +32,6 @@ from undercount.readers.paths import (
 from undercount.readers.table import TextTable
 from undercount.readers.words import listing, suggestion
 
-WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
 # What travels with a list in an archive, and is no part of it.
 _PAPERS = re.compile(
     r"(?i)\.(dcf|pdf|docx?|odt|rtf|md|html?|xml|json|toml|png|jpe?g|log|do|sps|sas|r|py|csidx|sts)$"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 from statistics import median
 
 from undercount.readers.values.missing import means_missing
@@ -13,6 +13,7 @@ HEAD = 100  # rows in which the header is looked for
 PADDING = " \t\r\n\v\f\x00\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _LABEL_ROWS = 2  # survey software writes a question and a tag under each name
 _NUMBERED = 0.8  # the share of a column's values that have digits, for its labels to stand out
+_FIRST_RECORDS = 5
 _RECORDS_PER_CODE = 5  # below which a value that does not recur is no surprise
 
 Row = Sequence[str | None]
@@ -97,6 +98,7 @@ def _header_row(rows: Sequence[Sequence[str]], sought: Sought) -> int:
 def _likeness(row: Sequence[str], below: Sequence[Sequence[str]]) -> tuple[int, int]:
     """In how many columns of numbers or codes a row is like those below it, and unlike them."""
     like = unlike = 0
+    below = [other for other in below if other != row]  # a header may come again on each page
     for cell, column in zip(row, zip_longest(*below, fillvalue=""), strict=False):
         values = [value for value in column if value]
         if not cell or not values or means_missing(cell):
@@ -109,6 +111,11 @@ def _likeness(row: Sequence[str], below: Sequence[Sequence[str]]) -> tuple[int, 
             continue
         like, unlike = like + fits, unlike + (not fits)
     return like, unlike
+
+
+def _records(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    """The first few rows that hold anything, which come before any subtotal or second page."""
+    return [row for row in rows if any(row)][:_FIRST_RECORDS]
 
 
 def _gaps(names: Sequence[str]) -> list[int]:
@@ -129,7 +136,7 @@ def _completes(
     if sought.hits(_merged(upper, lower)) > sought.hits(upper):
         return True
     # Where one cell spans both rows, the lower is blank above values.
-    filled = [all(column) for column in zip_longest(*filter(any, below), fillvalue="")]
+    filled = [all(column) for column in zip_longest(*_records(below), fillvalue="")]
     spanned = sum(
         bool(a and full and not b) for a, b, full in zip(upper, lower, filled, strict=False)
     )
@@ -149,8 +156,7 @@ def _is_completed(
 def _merged(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     """The lower row's names, led by the upper's where they repeat, or else the upper's."""
     pairs = list(zip_longest(upper, lower, fillvalue=""))
-    uppers: list[str] = [above for above, _ in pairs]
-    groups = accumulate(uppers, lambda left, own: own or left)
+    groups = [next(filter(None, reversed(upper[: at + 1])), "") for at in range(len(pairs))]
     return [
         f"{group} {name}".strip() if name and lower.count(name) > 1 else name or above
         for (above, name), group in zip(pairs, groups, strict=True)

@@ -101,3 +101,80 @@ def test_a_date_is_joined_from_its_parts(tmp_path):
     text = "id,d,m,y\n1,25,1,1959\n2,N/A,4,2001\n3,3,Nov,1972\n4,,,\n"
     records = read_saved(tmp_path / "a.csv", text, {"born": "date"}, columns={"born": list("ymd")})
     assert records.frame["born"].to_list() == ["1959-01-25", "2001-04-00", "1972-11-03", None]
+
+
+@pytest.mark.parametrize(
+    ("typed", "wanted"),
+    [
+        *((one, "1985-03-00") for one in ("99/03/1985", "??/03/1985", "1985-03-98", "03/1985")),
+        *((one, "1985-03-00") for one in ("1985-03", "March 1985", "1985m3", "UN-MAR-1985")),
+        *((one, "1985-00-00") for one in ("99/99/1985", "1985-XX-XX", "00001985", "--/--/1985")),
+        *((one, "0000-03-22") for one in ("22/03/9999", "22/03/????", "9998-03-22", "22039999")),
+        *((one, None) for one in ("99/99/9999", "99999999", "9999", "99", "0", "31/12/9999")),
+        ("34", "age 34"),
+    ],
+)
+def test_unknown_parts_are_zeros(tmp_path, typed, wanted):
+    column = [f"{day:%d/%m/%Y}" for day in DAYS]
+    assert read_column(tmp_path, "date", [*column, typed]) == [*WANTED, wanted]
+
+
+def test_a_column_of_ages_is_not_taken_for_days(tmp_path):
+    found = read_column(tmp_path, "date", ["0", "34.5", "99", "999", "71"])
+    assert found == ["age 0", "age 34", "age 99", None, "age 71"]
+
+
+@pytest.mark.parametrize(("code", "missing"), [("", []), ("9999", []), ("-9", []), ("77", ["77"])])
+def test_the_unknown_year_of_a_joined_date_is_no_year(tmp_path, code, missing):
+    text = f"id,d,m,y\n1,25,1,1959\n2,16,4,{code}\n3,{code[:2]},{code[:2]},1972\n4,30,5,1980\n"
+    for order in ("ymd", "dmy"):
+        keys = {"columns": {"born": list(order)}, "missing": missing}
+        born = read_saved(tmp_path / "a.csv", text, {"born": "date"}, **keys).frame["born"]
+        assert born.to_list() == ["1959-01-25", "0000-04-16", "1972-00-00", "1980-05-30"]
+
+
+@pytest.mark.parametrize(
+    ("calendar", "typed", "wanted"),
+    [
+        # The Buddhist era is 543 years ahead.
+        (None, ["22/03/2536", "29/02/2539", "2511"], ["1993-03-22", "1996-02-29", "1968-00-00"]),
+        (None, ["22 มี.ค. 2536", "9 พฤษภาคม พ.ศ. 2511"], ["1993-03-22", "1968-05-09"]),
+        (
+            "buddhist",
+            ["22/03/36", "13/05/85", "1990-01-02"],
+            ["1993-03-22", "1942-05-13", "1990-01-02"],
+        ),
+        # Ethiopia's millennium began on 12 September 2007, and Adwa was fought on 23 Yekatit 1888.
+        (
+            "ethiopian",
+            ["01/01/2000", "06/13/1999", "23/06/1888"],
+            ["2007-09-12", "2007-09-11", "1896-03-01"],
+        ),
+        (
+            "ethiopian",
+            ["1 መስከረም 2001 ዓ.ም.", "2000-05", "2000"],
+            ["2008-09-11", "2008-01-00", "2008-03-12~"],
+        ),
+    ],
+)
+def test_other_calendars_become_gregorian(tmp_path, calendar, typed, wanted):
+    assert read_column(tmp_path, "date", typed, calendar=calendar) == wanted
+
+
+@pytest.mark.parametrize(
+    ("typed", "said"),
+    [
+        (["2536-03-22"], 'calendar = "buddhist"'),
+        (["1980-05-17"] * 200 + ["1980-13-02"], 'calendar = "ethiopian"'),
+        (["17/05/1405"], "Hijri"),
+    ],
+)
+def test_a_calendar_that_was_not_stated_is_reported(tmp_path, typed, said):
+    text = "id,born\n" + "".join(f"{n},{day}\n" for n, day in enumerate(typed))
+    (note,) = read_saved(tmp_path / "a.csv", text, {"born": "date"}).notes
+    assert said in note
+
+
+def test_a_placeholder_date_is_left_for_the_linker_and_hides_no_year(tmp_path):
+    typed = [*WANTED, "1900-01-01", "1900-01-01", "1905-06-05"]
+    assert read_column(tmp_path, "date", typed)[4:] == ["1900-01-01", "1900-01-01", "1983-00-00"]

@@ -79,3 +79,19 @@ def test_the_columns_of_estimation_are_read_from_the_lists_that_have_them():
     assert survey.drop(col.ID).rows() == [("a", "Own")]
     with pytest.raises(InputError, match=r'\[estimation\] uses "rooms"'):
         read_both({"name": ["a"]}, {"name": ["a"]}, estimation={"covariates": ["rooms"]})
+
+
+def test_an_unresolved_check_is_a_check():
+    keys = {"erroneous": "wrong", "erroneous_weight": "w"}
+    census = {"name": list("abc"), "wrong": ["Unresolved", None, "yes"], "w": [5, 0, 2]}
+    frame, _ = read_both(census, {"name": ["a"]}, keys)
+    found = frame.select(col.ERRONEOUS, col.UNRESOLVED, col.ERRONEOUS_WEIGHT).rows()
+    assert found == [(None, True, 5), (None, False, None), (True, False, 2)]
+
+
+@pytest.mark.parametrize(("procedure", "unsought"), [("B", "b"), ("C", "c")])
+def test_the_procedure_says_which_movers_are_not_sought(procedure, unsought):
+    survey = {"name": list("abc"), "status": ["non_mover", "out_mover", "in_mover"]}
+    keys = {"second": {"mover": "status"}, "estimation": {"movers": procedure}}
+    _, frame = read_both({"name": ["a"]}, survey, **keys)
+    assert frame.filter(col.UNSOUGHT)["name"].to_list() == [unsought]

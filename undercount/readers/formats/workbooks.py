@@ -39,11 +39,6 @@ def is_workbook(data: bytes, place: str) -> bool:
     return any(n.startswith("xl/workbook.") or n == "content.xml" for n in archive.namelist())
 
 
-def read_sheets(data: bytes, place: str) -> dict[str, pl.DataFrame]:
-    """The cells, as text, of each visible sheet that holds any."""
-    return {sheet.name: sheet.grid for sheet in _load(data, place, None) if sheet.visible}
-
-
 def tables_in(data: bytes, place: str) -> dict[tuple[str, ...], int]:
     """Each visible sheet, with those that go on from it under no header, and their cells."""
     groups: list[list[_Sheet]] = []

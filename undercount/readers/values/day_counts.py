@@ -62,7 +62,7 @@ def from_counts(
 def without_false_dates(
     dates: pl.Series, records: pl.Series, day_zero: date | None
 ) -> tuple[pl.Series, list[str]]:
-    """Undo what a cell formatted as a date makes of a year, an age or a zero.
+    """Undo what a cell formatted as a date makes of a year or an age.
 
     The year 1983 shows as 5 June 1905. Such dates are told from true ones by their heap.
     """
@@ -70,16 +70,16 @@ def without_false_dates(
     days = pl.select((dates.str.to_date("%Y-%m-%d", strict=False) - pl.lit(zero)).dt.total_days())
     count = days.to_series()
     if zero == EXCEL_1900:
-        count -= count.is_between(3, 60).cast(pl.Int64)  # before the false 29 February
+        count -= count.is_between(4, 60).cast(pl.Int64)  # before the false 29 February
     now, number = date.today().year, count.cast(pl.String)
     spans = [
-        (0, 2 if zero == EXCEL_1900 else 0, number.clear(len(dates)), None),  # a zero is no date
-        (3, OLDEST, "age " + number, "ages"),
+        (3, OLDEST, "age " + number, "ages"),  # the first days stand for no date
         (1880, now, number + "-00-00", "years"),
         (1880 + BUDDHIST_LEAD, now + BUDDHIST_LEAD, number + "-00-00", "years"),
     ]
     inside = [count.is_between(low, high).fill_null(False) for low, high, *_ in spans]
     outside = ~pl.DataFrame({str(at): one for at, one in enumerate(inside)}).max_horizontal()
+    outside &= ~count.is_between(0, 2)
     remarks = []
     for (low, high, meant, what), within in zip(spans, inside, strict=True):
         held = int(records.filter(within).sum())
@@ -89,10 +89,9 @@ def without_false_dates(
         if held <= _HEAP * expected or (held < _FEWEST_IN_HEAP and earlier):
             continue
         dates = meant.zip_with(within, dates)
-        if what:
-            remarks.append(
-                f"has {counted(held, 'date')} in {(zero + timedelta(low)).year}, which is how a "
-                f"spreadsheet shows a small number as a date. They were taken to be {what}. Write "
-                "them as text to be sure."
-            )
+        remarks.append(
+            f"has {counted(held, 'date')} in {(zero + timedelta(low)).year}, which is how a "
+            f"spreadsheet shows a small number as a date. They were taken to be {what}. Write "
+            "them as text to be sure."
+        )
     return dates, remarks

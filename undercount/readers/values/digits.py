@@ -19,7 +19,11 @@ def _plain_forms() -> dict[str, str]:
 
 def plain_digits(values: pl.Series) -> pl.Series:
     """The text with each digit as 0 to 9, and without direction marks."""
-    if not values.str.contains(_FOREIGN).any():
+    if (
+        not values.filter(values.str.len_bytes() > values.str.len_chars())
+        .str.contains(_FOREIGN)
+        .any()
+    ):
         return values
     return values.str.replace_many(_plain_forms())
 

@@ -41,7 +41,7 @@ def open_list(study: Study, index: int) -> TextTable:
     sources = find_files(settings.path)
     for other in study.lists if len(sources) > 1 else ():
         theirs = find_files(other.path) if other.path and other.sheet == settings.sheet else []
-        if other is not settings and (both := sorted(set(sources) & set(theirs))):
+        if other.path != settings.path and (both := sorted(set(sources) & set(theirs))):
             raise InputError(
                 f'{both[0].path} is part of both "{settings.name}" and "{other.name}". Narrow '
                 "`path`, so that each file is in one list."

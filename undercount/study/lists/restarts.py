@@ -9,10 +9,12 @@ from undercount import records as col
 from undercount.readers.table import TextTable
 from undercount.readers.words import listing, toml_text
 from undercount.study.lists.design import joined_key
+from undercount.study.lists.roles import ROLES
 
 # Splitting by a larger area must give this many times the groups. Keying errors give far fewer.
 _SPLIT = 1.2
 _NESTED = 0.9  # the share of a larger area's boundaries that are also the smaller one's
+_WHOLE = 1 / 3  # of the usual size of a group
 _LARGEST_HOUSEHOLD = 15  # as a median; the largest national mean is about 9
 
 
@@ -21,19 +23,20 @@ def restarting_columns(table: TextTable, key: pl.Series, skip: Collection[str] =
 
     In a file in the order of enumeration, such a column changes seldom, and only with the key.
     """
-    groups, changes = key.n_unique(), _changes(key)
+    groups, changes = _groups([key]), _changes(key)
     if int(changes.sum()) + 1 < _SPLIT * groups:
         return []
     larger = {}
     for column in table.frame.drop(skip, strict=False):
         own = _changes(column)
-        if 0 < own.sum() <= changes.sum() / 2 and (own & changes).sum() >= _NESTED * own.sum():
-            larger[column.name] = own.sum()
+        count = int(own.sum())
+        if 0 < 2 * count <= changes.sum() and (own & changes).sum() >= _NESTED * count:
+            larger[column.name] = count
     chosen, split = dict[str, pl.Series](), groups
     for name in sorted(larger, key=lambda name: larger[name]):
         if (finer := _groups([key, *chosen.values(), table.frame[name]])) > split:
             chosen[name], split = table.frame[name], finer
-    return list(chosen) if split >= _SPLIT * groups else []
+    return list(chosen) if chosen and _starts_again(key, list(chosen.values())) else []
 
 
 def settle_restarts(
@@ -50,17 +53,22 @@ def settle_restarts(
     if col.HOUSEHOLD in roles:
         for what, within in _known_areas(table, roles).items():
             numbers = roles[col.HOUSEHOLD]
-            if _groups([numbers, within]) >= _SPLIT * _groups([numbers]):
+            if _starts_again(numbers, [within]):
                 roles = roles.with_columns(joined_key([within, numbers]).alias(col.HOUSEHOLD))
                 notes.append(
                     f"In {table.place}, the household numbers start again in each {what}, so "
                     "they were joined to it. To confirm that, give `household` all its columns."
                 )
+    # A file may be sorted by these too, and none of them is a larger area.
+    finer = [
+        name for r in ROLES if r.form in ("flag", "mover") for name in headings.get(r.column, ())
+    ]
+    finer += headings.get(col.HOUSEHOLD, ())[-1:]
     for role in (col.HOUSEHOLD, col.AREA, col.CLUSTER):
         if role not in roles:
             continue
         key, own = role.removeprefix("@"), headings[role]
-        if larger := restarting_columns(table, roles[role], [*personal, *own]):
+        if larger := restarting_columns(table, roles[role], [*personal, *finer, *own]):
             whole = ", ".join(map(toml_text, [*larger, *own]))
             notes.append(
                 f"In {table.place}, the {key} numbers seem to start again in each "
@@ -86,6 +94,20 @@ def _known_areas(table: TextTable, roles: pl.DataFrame) -> dict[str, pl.Series]:
     return areas
 
 
+def _starts_again(key: pl.Series, larger: Sequence[pl.Series]) -> bool:
+    """Whether the key's numbers recur in several of the larger areas, each time for a whole group.
+
+    Late returns that were added at the end repeat the numbers too, but with a few records each.
+    """
+    if _groups([key, *larger]) < _SPLIT * _groups([key]):
+        return False
+    within = pl.DataFrame({str(at): column for at, column in enumerate(larger)}).hash_rows()
+    frame = pl.DataFrame({"key": key.hash(), "within": within}).filter(key.is_not_null())
+    size = (pl.len() / pl.col("key").n_unique()).over("within")
+    whole = frame.filter(size >= _WHOLE * size.mean())
+    return whole.n_unique() >= _SPLIT * max(whole["key"].n_unique(), 1)
+
+
 def _changes(values: pl.Series) -> pl.Series:
     return values.ne_missing(values.shift(1)).slice(1)
 
@@ -93,9 +115,10 @@ def _changes(values: pl.Series) -> pl.Series:
 def _groups(columns: Sequence[pl.Series]) -> int:
     """How many combinations of values there are, where the first column has one."""
     frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
-    return max(frame.drop_nulls("0").hash_rows().n_unique(), 1)
+    hashes = frame.drop_nulls("0").hash_rows()
+    return max(hashes.filter(hashes.ne_missing(hashes.shift(1))).n_unique(), 1)
 
 
 def _usual_size(households: pl.Series) -> float:
-    sizes = households.drop_nulls().unique_counts()
+    sizes = households.drop_nulls().hash().unique_counts()
     return float(np.median(sizes.to_numpy())) if len(sizes) else 0
