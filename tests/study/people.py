@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import date, timedelta
 
 from undercount.study.lists.ingest import read_list, read_lists
 from undercount.study.load import parse_study
@@ -23,6 +24,33 @@ PEOPLE = [
     ("005", "Anna", "Smith", None, "F", None, "1.58"),
     ("006", None, "Jones", "1965-12-13", None, "50667", "1.82"),
 ]
+
+# Enough people for a column's habits to show. Their values are distinct and need no cleaning.
+CROWD_FIELDS = {"forename": "name", "surname": "name", "born": "date", "sex": "category"}
+CROWD_HEADER = ["id", *CROWD_FIELDS]
+CROWD = [
+    (
+        str(n + 1),
+        f"{'BDFGKLMNPR'[n % 10]}a{'lmnrstv'[n % 7]}i",
+        f"{'CHJSTVWZ'[n % 8]}o{'bdgkp'[n % 5]}an",
+        str(date(1941, 1, 13) + timedelta(days=467 * n)),
+        "MF"[n % 3 % 2],
+    )
+    for n in range(60)
+]
+
+
+def workbook(path, **sheets):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
 
 
 def as_text(rows=PEOPLE, header=HEADER, delimiter=",", **options):
@@ -62,3 +90,7 @@ def read_pair(folder, first, second, fields=FIELDS, **keys):
         (folder / f"{name}.csv").write_text(text, encoding="utf-8")
     study = study_of(folder / "census.csv", folder / "survey.csv", fields, **keys)
     return study, read_lists(study)
+
+
+def read_crowd(path, content=None, **keys):
+    return read_saved(path, content, CROWD_FIELDS, **keys)
