@@ -7,8 +7,6 @@ import polars as pl
 
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
-from undercount.rematch.fingerprint import fingerprints
-from undercount.rematch.review.ledger import Ledger
 from undercount.rematch.sample import draw_sample
 from undercount.rematch.sheet import make_sheet
 from undercount.simulation.clerk import answer
@@ -43,9 +41,6 @@ class Sample:
         """The sheet with simulated verdicts."""
         sheet = self.sheet
         return sheet.with_columns(answer(sheet, self.population.truth)[["verdict", "match_id"]])
-
-    def ledger(self, path):
-        return Ledger(path, self.sheet, self.lists, fingerprints(self.lists, self.study.fields))
 
     def with_ids(self, rename):
         """The same sample, with the expression `rename(id)` for every id."""

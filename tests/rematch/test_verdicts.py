@@ -200,6 +200,18 @@ def test_a_list_that_changed_since_the_draw_is_named(sample, read, change):
         read(sample.filled, lists=lists)
 
 
+def test_only_another_release_may_have_read_a_field_differently(sample, read):
+    census = sample.lists[0]
+    lists = [replace(census, frame=census.frame.with_columns(born=None)), *sample.lists[1:]]
+    older = sample.filled.with_columns(pl.col("fingerprint").str.replace_all("m", "k"))
+    assert read(older, lists=lists).equals(true_verdicts(sample))
+    with pytest.raises(InputError, match="changed since the sample was drawn"):
+        read(sample.filled, lists=lists)
+    lists[0] = replace(census, frame=census.frame.with_columns(pl.col("@id").reverse()))
+    with pytest.raises(InputError, match="changed since the sample was drawn"):
+        read(older, lists=lists)
+
+
 def test_the_study_may_gain_or_drop_a_field(sample, read):
     study = sample.study.model_copy(update={"fields": {"surname": "name", "born": "date"}})
     fewer = replace(sample, population=replace(sample.population, study=study))

@@ -177,7 +177,7 @@ def _changed(fingerprint: str, names: tuple[str, str], keys: Mapping[str, str]) 
     if not changed:
         return None
     return (
-        f"{' and '.join(changed)} changed since the sample was drawn. "
+        f"{' and '.join(dict.fromkeys(changed))} changed since the sample was drawn. "
         "Restore the list and its fields, or review a new sample in a new file. If every id still "
         f'means the same person and nobody was added, delete the column "{FINGERPRINT}" to keep '
         "the verdicts."

@@ -95,7 +95,10 @@ def draw_duplicates(
     linkage: Linkage, lists: Sequence[Records], size: int, seed: int
 ) -> pl.DataFrame:
     """Draw `size` records of each list that is not `unique`. Returns DESIGN."""
-    people, frames = index_people(linkage), [DESIGN.to_frame()]
+    frames = [DESIGN.to_frame()]
+    if all(each.unique for each in lists):
+        return frames[0]
+    people = index_people(linkage)
     for position, records in enumerate(lists):
         if not records.unique:
             found = find_duplicates(linkage, people, position)

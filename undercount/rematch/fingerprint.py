@@ -8,6 +8,8 @@ import polars as pl
 from undercount.records import ID, Records
 
 FINGERPRINT = "fingerprint"  # the sheet's last column: those of the two lists, joined by a hyphen
+# The first letter of a fingerprint. It changes whenever a release reads some values differently.
+_READING = "m"
 
 
 def fingerprints(lists: Sequence[Records], fields: Collection[str]) -> dict[str, str]:
@@ -19,14 +21,20 @@ def fingerprints(lists: Sequence[Records], fields: Collection[str]) -> dict[str,
     for one in lists:
         held = sorted(set(fields) & set(one.frame.columns))
         columns = one.in_scope().select(ID, *held).sort(ID).get_columns()
-        found[one.name] = "k" + ".".join(map(_digest, columns))
+        found[one.name] = _READING + ".".join(map(_digest, columns))
     return found
 
 
 def is_same_list(then: str, now: str) -> bool:
-    """The study may have gained fields or dropped some, but ids and values must be unchanged."""
-    (old_ids, *old), (new_ids, *new) = then.lower().split("."), now.split(".")
-    return old_ids == new_ids and (set(old) <= set(new) or set(new) <= set(old))
+    """The study may have gained fields or dropped some, but ids and values must be unchanged.
+
+    Another release may have read a few values differently, so there half of the fields will do.
+    If ids had come to mean other people, every field would differ.
+    """
+    (old_ids, *old), (new_ids, *new) = then.lower()[1:].split("."), now[1:].split(".")
+    shared, fewest = len(set(old) & set(new)), min(len(set(old)), len(set(new)))
+    same_reading = then.lower().startswith(_READING)
+    return old_ids == new_ids and shared >= (fewest if same_reading else fewest / 2)
 
 
 def _digest(column: pl.Series) -> str:

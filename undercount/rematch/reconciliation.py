@@ -25,11 +25,15 @@ def disagrees(verdicts: pl.DataFrame, linkage: Linkage) -> pl.Series:
     """By row of VERDICTS: it denies a link, or names a record that is not linked to its own."""
     asked = verdicts.select(VERDICTS.names()).with_row_index("row")
     entities = linkage.entities.select("list", "record_id", "entity")
-    held = entities.select("entity", other_list="list", held="record_id")
+    own = entities.filter(pl.col("record_id").is_in(asked["record_id"].implode()))
+    fellows = entities.filter(pl.col("entity").is_in(own["entity"].implode()))
+    held = fellows.select("entity", other_list="list", held="record_id")
     linked = (
-        asked.join(entities, on=["list", "record_id"])
-        .join(held, on=["entity", "other_list"])
+        asked.lazy()
+        .join(own.lazy(), on=["list", "record_id"])
+        .join(held.lazy(), on=["entity", "other_list"])
         .filter((pl.col("list") != pl.col("other_list")) | (pl.col("held") != pl.col("record_id")))
+        .collect()
     )
     has_link = pl.col("row").is_in(linked["row"].implode())
     named = pl.col("row").is_in(linked.filter(held=pl.col("match_id"))["row"].implode())

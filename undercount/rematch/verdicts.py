@@ -77,12 +77,6 @@ def read_verdicts(
     return _read(_open(given), study, lists, blank, "earlier")
 
 
-def verdicts_from_frame(
-    frame: pl.DataFrame, study: Study, lists: Sequence[Records], design: pl.DataFrame
-) -> pl.DataFrame:
-    return read_verdicts(frame, study, lists, design)
-
-
 def _open(given: Answers) -> TextTable:
     if isinstance(given, Path):
         return open_verdicts(given)

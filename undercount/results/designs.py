@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 from pydantic import BaseModel
 
-from undercount.results.folder import DESIGN, DESIGN_LISTS, ResultsFolder
+from undercount.results.folder import DESIGN_LISTS, ResultsFolder
 
 _KEY = ["list", "record_id"]
 
@@ -26,20 +26,24 @@ class Draw:
 
 
 def find_draw(
-    folder: ResultsFolder, asked: pl.DataFrame, fresh: pl.LazyFrame, lists: Mapping[str, str]
+    folder: ResultsFolder,
+    name: str,
+    asked: pl.DataFrame,
+    fresh: pl.LazyFrame,
+    lists: Mapping[str, str],
 ) -> Draw:
-    """`asked` has the list and record_id of each question in the file."""
+    """`name` is the design's file, and `asked` has the list and record_id of each question."""
     if asked.is_empty():
         return Draw(None, ())
     usable = None
     changed: tuple[str, ...] = ()
     for result in folder.results():
-        if not ((result / DESIGN).is_file() and (result / DESIGN_LISTS).is_file()):
+        if not ((result / name).is_file() and (result / DESIGN_LISTS).is_file()):
             continue  # an office may delete an old result's confidential files
-        design = pl.scan_parquet(result / DESIGN, glob=False, hive_partitioning=False)
+        design = pl.scan_parquet(result / name, glob=False, hive_partitioning=False)
         if _holds(design, asked):
             then = DrawnFrom.model_validate_json((result / DESIGN_LISTS).read_bytes()).lists
-            changed = tuple(name for name in lists if then.get(name) != lists[name])
+            changed = tuple(one for one in lists if then.get(one) != lists[one])
             if usable is None and not changed:
                 usable = design
     return Draw(None if usable is None or _holds(fresh, asked) else usable.collect(), changed)

@@ -1,21 +1,27 @@
 """A simulated reviewer, who answers from the truth and may slip."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from undercount.rematch.result import QUESTION, VERDICTS
+from undercount.linkage.result import Linkage
+from undercount.records import Records
+from undercount.rematch.duplicates import draw_duplicates, duplicate_questions
+from undercount.rematch.reconciliation import second_look
+from undercount.rematch.result import QUESTION, VERDICTS, Rematch
+from undercount.rematch.sample import draw_sample, questions
 
 
-def answer(questions: pl.DataFrame, truth: pl.DataFrame) -> pl.DataFrame:
+def answer(sheet: pl.DataFrame, truth: pl.DataFrame) -> pl.DataFrame:
     """Fill in `verdict` and `match_id` without a slip, keeping the rows' order.
 
     `truth` has `list`, `record_id` and `entity`. Of duplicates, the least id is given, and in a
     question about the record's own list the least but its own.
     """
     asked = (
-        questions.select(QUESTION)
+        sheet.select(QUESTION)
         .with_row_index("row")
         .join(truth, on=["list", "record_id"], how="left", maintain_order="left")
     )
@@ -61,3 +67,14 @@ class FallibleClerk:
         return right.with_columns(
             verdict=pl.Series(verdict, dtype=pl.String), match_id=pl.Series(match, dtype=pl.String)
         )
+
+
+def faultless_rematch(
+    linkage: Linkage, lists: Sequence[Records], truth: pl.DataFrame, size: int, seed: int
+) -> Rematch:
+    """Both samples and their second look, all answered from the truth."""
+    links, twice = draw_sample(linkage, size, seed), draw_duplicates(linkage, lists, size, seed)
+    verdicts = answer(questions(links, linkage.lists), truth)
+    duplicates = answer(duplicate_questions(twice), truth)
+    reconciled = second_look(pl.concat([verdicts, duplicates]), linkage, seed)
+    return Rematch(links, verdicts, reconciled, twice, duplicates)

@@ -1,6 +1,6 @@
 """The verdicts on one list's sample, as arrays, and whether they are enough to correct it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,30 +66,39 @@ def read_outcomes(
     `asked` has the name and the record ids of each list asked about. The design is joined by record
     id, so it holds even if it was drawn from another linkage.
     """
-    design = design.join(cases, on="record_id", maintain_order="left")
+    if design["record_id"].equals(cases["record_id"]):
+        design = design.with_columns(cases["case"])
+    else:
+        design = design.join(cases, on="record_id", maintain_order="left")
     band = np.full(len(bins.bin), _NO_BAND)
     band[design["case"].to_numpy()] = design["bin"].to_numpy()
     drawn = design.filter("drawn").unique("case", keep="first", maintain_order=True).sort("case")
     case = drawn["case"].to_numpy().astype(np.int64)
     band[case] = drawn["bin"].to_numpy()
 
-    places = {record: place for place, record in enumerate(drawn["record_id"])}
-    columns = {name: column for column, (name, _) in enumerate(asked)}
-    wanted = settled["match_id"].drop_nulls().implode()
-    records = [
-        dict(ids.to_frame("id").with_row_index().filter(pl.col("id").is_in(wanted))[:, ::-1].rows())
-        for _, ids in asked
-    ]
-    verdict, first, second, named = (
-        np.full((len(case), len(asked)), _UNANSWERED) for _ in range(4)
+    named_records = pl.concat(
+        ids.to_frame("match_id")
+        .with_columns(named=pl.row_index().cast(pl.Int64), other_list=pl.lit(name))
+        .filter(pl.col("match_id").is_in(settled["match_id"].drop_nulls().implode()))
+        for name, ids in asked
     )
-    disputed = np.zeros(verdict.shape, dtype=np.bool_)
-    read = ("record_id", "other_list", "match_id", "disputed", "verdict", "first", "second")
-    for record, other, match, is_disputed, *looks in settled.select(read).iter_rows():
-        if record in places:
-            at = places[record], columns[other]
-            verdict[at], first[at], second[at] = (_CODES.get(one, _UNANSWERED) for one in looks)
-            named[at], disputed[at] = records[at[1]].get(match, NOBODY), is_disputed
+    rows = settled.join(drawn.select("record_id").with_row_index("place"), on="record_id")
+    rows = rows.join(named_records, on=["other_list", "match_id"], how="left")
+    column = {name: place for place, (name, _) in enumerate(asked)}
+    at = rows["place"].to_numpy(), np.array([column[one] for one in rows["other_list"]], np.int64)
+
+    def spread(values: Iterable[int]) -> Ints:
+        """[drawn case, list asked about]"""
+        table = np.full((len(case), len(asked)), _UNANSWERED)
+        table[at] = list(values)
+        return table
+
+    verdict, first, second = (
+        spread(_CODES.get(one, _UNANSWERED) for one in rows[look].to_list())
+        for look in ("verdict", "first", "second")
+    )
+    named = spread(rows["named"].fill_null(NOBODY).to_list())
+    disputed = spread(rows["disputed"].to_list()) == 1
 
     answered, bits = (verdict != _UNANSWERED).all(axis=1), 1 << np.arange(len(asked))
     at_least, at_most = (verdict == 1) @ bits, (verdict > 0) @ bits

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from scipy import sparse
 
 from undercount.estimators.patterns import pattern_axis
@@ -45,7 +46,7 @@ class Entries:
 
 
 def keys_of(*entries: Entries) -> Ints:
-    return np.unique(np.concatenate([each.key for each in entries]))
+    return np.sort(pl.Series(np.concatenate([each.key for each in entries])).unique().to_numpy())
 
 
 @dataclass(frozen=True)

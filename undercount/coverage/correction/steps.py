@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from undercount.coverage.correction.linkages import draw_linkages
 from undercount.coverage.correction.moves import Changes, carried, changes_by_verdict, predicted
@@ -19,7 +20,7 @@ from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.decide.doubt import doubt_by_person
 from undercount.linkage.result import Step
 from undercount.rematch.people import NOBODY, PeopleIndex
-from undercount.rematch.sample import DOUBTED_LINK, DOUBTED_NON_LINK, Bins, bin_people
+from undercount.rematch.sample import DOUBTED_LINK, Bins, bin_people
 
 _NEGLIGIBLE = 1e-9
 
@@ -119,12 +120,25 @@ class StepModel:
             ]
         )
 
-    def cases(self, keys: Ints, band: Ints) -> CaseFrame:
+    @cached_property
+    def keys(self) -> Ints:
+        return keys_of(self.expected, self.naive, self.match)
+
+    @cached_property
+    def _rows(self) -> list[sparse.csr_array]:
+        return [each.rows(len(self.decided), self.keys) for each in (self.expected, self.naive)]
+
+    def rows(self, keys: Ints) -> list[sparse.csr_array]:
+        """The expected rows and the decided ones, on keys that include its own."""
+        place, shape = np.searchsorted(keys, self.keys), (len(self.decided), len(keys))
+        return [sparse.csr_array((m.data, place[m.indices], m.indptr), shape) for m in self._rows]
+
+    def cases(self, keys: Ints, band: Ints, expected: sparse.csr_array) -> CaseFrame:
         size = len(self.decided)
-        doubted = (band == DOUBTED_LINK) | (band == DOUBTED_NON_LINK)
-        score = np.where(doubted & np.isin(self.bins.bin, band[doubted]), 0.5, self.bins.score)
+        doubted = (band >= DOUBTED_LINK) & (band == self.bins.bin)
+        score = np.where(doubted, 0.5, self.bins.score)
         return CaseFrame(
-            expected=self.expected.rows(size, keys),
+            expected=expected,
             score=score,
             linked=self.decided > 0,
             blind=score < 0.5,
@@ -161,8 +175,9 @@ def correct_step(
     each = np.arange(len(outcomes.case))
     extremes = {AS_MATCH: outcomes.at_most, AS_NO_MATCH: outcomes.at_least}
     observed = (model.counted(each, pattern) for pattern in extremes.values())
-    keys = keys_of(model.expected, model.naive, model.match, implied, *observed)
-    cases, naive = model.cases(keys, outcomes.band), model.naive.rows(size, keys)
+    keys = np.union1d(model.keys, keys_of(implied, *observed))
+    by_model, naive = model.rows(keys)
+    cases = model.cases(keys, outcomes.band, by_model)
     expected = cases.expected[outcomes.case]
     unexplained = implied.rows(len(each), keys) - expected
     if_right = naive[outcomes.case] - expected
@@ -240,8 +255,9 @@ def _consequences(
 def _unverified(
     model: StepModel, outcomes: Outcomes | None, replicates: int, seed: list[int]
 ) -> Part:
-    size, keys = len(model.decided), keys_of(model.expected, model.naive, model.match)
-    cases = model.cases(keys, model.bins.bin)
+    size, keys = len(model.decided), model.keys
+    by_model, naive = model.rows(keys)
+    cases = model.cases(keys, model.bins.bin, by_model)
 
     def departures(
         group: Ints, groups: int, weight: Floats, onto: Floats | None = None
@@ -257,7 +273,7 @@ def _unverified(
         keys=keys,
         person=np.arange(size),
         cases=cases,
-        naive=CaseRows.of(model.naive.rows(size, keys)),
+        naive=CaseRows.of(naive),
         best=CaseRows.of(cases.expected),
         alternatives={},
         departures=departures,

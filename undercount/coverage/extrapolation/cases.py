@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from undercount.coverage.totals import row_totals
+from undercount.coverage.totals import totals
 from undercount.estimators.table import Bools, Floats, Ints
 
 # Prior pseudo-counts for each score band, beyond half a case that follows the band's mean score.
@@ -65,9 +65,15 @@ class CaseRows:
         return cls(own, np.zeros(cases, dtype=np.int64), np.zeros((1, columns)))
 
     def totals(self, group: Ints, groups: int, weight: Floats) -> Floats:
-        members = cross(group, groups, self.cell, len(self.shared), weight)
-        own = row_totals(self.own, group, groups, weight).toarray()
-        return np.asarray(own + members @ self.shared)
+        own, columns = self.own, self.own.shape[1]
+        case = np.repeat(np.arange(len(group)), np.diff(own.indptr))
+        added = totals(
+            group[case] * columns + own.indices, groups * columns, weight[case] * own.data
+        )
+        counts = added.reshape(groups, columns)
+        if self.shared.any():
+            counts += cross(group, groups, self.cell, len(self.shared), weight) @ self.shared
+        return counts
 
     def along(self, direction: Floats) -> Floats:
         """Each case's row times a vector."""
@@ -91,4 +97,7 @@ class PseudoCounts:
 
 def cross(row: Ints, rows: int, column: Ints, columns: int, weight: Floats) -> sparse.csr_array:
     """Weighted totals by two classifications."""
-    return sparse.csr_array((weight, (row, column)), shape=(rows, columns))
+    if rows * columns > len(row):
+        return sparse.csr_array((weight, (row, column)), shape=(rows, columns))
+    cells = totals(row * columns + column, rows * columns, weight)
+    return sparse.csr_array(cells.reshape(rows, columns))

@@ -17,6 +17,9 @@ _EFFECTS = np.linspace(-6, 6, 61)
 _SPREADS = np.geomspace(0.15, 3, 8)
 _PRIORS = special.softmax(-0.5 * (_EFFECTS / _SPREADS[:, None]) ** 2, axis=1)
 _ROUNDS = 12
+# τ: the standard deviation, in log odds, of a stratum's departure from its effect in any one band.
+# Chosen by simulation: at 0 a noisy stratum's bias was three times as large, for 3% less spread.
+_INTERACTION = 1.0
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,21 @@ def stratum_rates(
     """Match rates [band, stratum], and each stratum's variance of matches among its unchecked.
 
     Missed links and false links have different causes, so each side of ½ has its own effects.
-    Bands are weighted by the cases that a verdict stands for (a pseudo-likelihood). A stratum's
-    effect need not be the same in every band, and is then right where most of the guessing is.
+    A stratum's effect need not be the same in every band, so each rate is then drawn toward its own
+    verdicts by the share τ²I / (1 + τ²I), where I = n·r(1 − r) is their information.
     """
     strata = checked.shape[1]
     rates, variances = overall[:, None].repeat(strata, axis=1), np.zeros(strata)
-    sizes = checked.sum(axis=1)
     for side in (~linked, linked):
-        bands = side & (sizes > 0) & unchecked.any(axis=1)
+        bands = side & checked.any(axis=1)
         if strata == 1 or not bands.any():
             continue
-        weight = unchecked[bands].sum(axis=1) / sizes[bands]
-        information = (sizes * overall * (1 - overall))[bands]
-        weight = (weight * (weight @ information) / (weight**2 @ information))[:, None]
-        own = shrink(checked[bands] * weight, matches[bands] * weight, overall[bands])
-        rates[bands] = own.means()
+        own = shrink(checked[bands], matches[bands], overall[bands])
+        common = own.means()
+        slope = common * (1 - common)
+        unexplained = 1 / (_INTERACTION**-2 + checked[bands] * slope)
+        departure = slope * unexplained * (matches[bands] - checked[bands] * common)
+        rates[bands] = common + departure
         variances += own.variance_of_matches(unchecked[bands])
+        variances += ((unchecked[bands] * slope) ** 2 * unexplained).sum(axis=0)
     return rates, variances
