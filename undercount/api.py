@@ -23,12 +23,13 @@ from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
 from undercount.readers.formats.typed import as_text, from_frame
 from undercount.records import FieldKind, Records
-from undercount.rematch.result import Rematch
+from undercount.rematch.duplicates import draw_duplicates
+from undercount.rematch.result import VERDICTS, Rematch
 from undercount.rematch.review.decisions import linkage_to_correct, read_decisions
 from undercount.rematch.review.queue import queue_sheet
 from undercount.rematch.sample import draw_sample
-from undercount.rematch.sheet import make_sheet
-from undercount.rematch.verdicts import read_verdicts, verdicts_from_frame
+from undercount.rematch.sheet import disputed_sheet, duplicates_sheet, make_sheet
+from undercount.rematch.verdicts import Answers, read_rematch
 from undercount.results.folder import ResultsFolder
 from undercount.results.links import entity_table, pair_table, refuse_published
 from undercount.study.labels import personal_labels
@@ -47,7 +48,15 @@ Frame: TypeAlias = "pl.DataFrame | pd.DataFrame"
 class Result:
     """The population by stratum. The tables are exact: disclosure control applies in `write`."""
 
-    def __init__(self, study: Study, linkage: Linkage, coverage: Coverage) -> None:
+    def __init__(
+        self,
+        study: Study,
+        lists: Sequence[Records],
+        linkage: Linkage,
+        rematch: Rematch | None,
+        coverage: Coverage,
+    ) -> None:
+        self._lists, self._rematch = lists, rematch
         self._study, self._linkage, self._coverage = study, linkage, coverage
         self.estimates = coverage.estimates
         self.counts = coverage.counts
@@ -57,6 +66,12 @@ class Result:
         self.components = coverage.components
         self.verified = coverage.verified
         self.doubts = [finding.text for finding in coverage.findings if finding.doubt]
+
+    @cached_property
+    def disputed(self) -> pl.DataFrame:
+        """The questions for a second look, like `rematch_sample`. They hold personal values."""
+        first = self._rematch.first_look() if self._rematch else VERDICTS.to_frame()
+        return disputed_sheet(self._study, self._lists, self._linkage, first)
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the report, the workbook and the CSV tables, none with a personal value."""
@@ -119,22 +134,43 @@ class Linked:
     def _design(self) -> pl.DataFrame:
         return draw_sample(self._undecided, self._study.rematch.size, self._study.seed)
 
-    def measure(self, verdicts: "Frame | str | PathLike[str] | None" = None) -> Result:
-        """Estimate the population, corrected by the answered `rematch_sample` if it is given."""
-        given, rematch = self._study.rematch.path if verdicts is None else verdicts, None
-        if given is not None:
-            asked = self._study, self._lists, self._design
-            if isinstance(given, str | PathLike):
-                answers = read_verdicts(Path(given), *asked)
-            else:
-                answers = verdicts_from_frame(_polars(given, "verdicts"), *asked)
-            rematch = Rematch(self._design, answers)
+    @cached_property
+    def rematch_duplicates(self) -> pl.DataFrame:
+        """Like `rematch_sample`: is each of these records' people in its own list twice?"""
+        return duplicates_sheet(self._study, self._lists, self._undecided, self._duplicates_design)
+
+    @cached_property
+    def _duplicates_design(self) -> pl.DataFrame:
+        size, seed = self._study.rematch.size, self._study.seed
+        return draw_duplicates(self._undecided, self._lists, size, seed)
+
+    def measure(
+        self,
+        verdicts: "Frame | str | PathLike[str] | None" = None,
+        *,
+        reconciled: "Frame | str | PathLike[str] | None" = None,
+        duplicates: "Frame | str | PathLike[str] | None" = None,
+    ) -> Result:
+        """Estimate the population, corrected by whichever answers are given.
+
+        They are those to `rematch_sample`, to a result's `disputed` and to `rematch_duplicates`.
+        """
+        named, rematch = self._study.rematch, None
+        answers = (
+            _answers(verdicts, named.path, "verdicts"),
+            _answers(reconciled, named.reconciled, "reconciled"),
+            _answers(duplicates, named.duplicates, "duplicates"),
+        )
+        if any(each is not None for each in answers):
+            designs = self._design, self._duplicates_design
+            rematch = read_rematch(self._study, self._lists, *designs, *answers)
         linkage = self._linkage
         if rematch is not None and self._decisions is not None:
             linkage = linkage_to_correct(
                 self._undecided, linkage, self._lists, self._study.fields, self._decisions, rematch
             )
-        return Result(self._study, linkage, measure(self._study, self._lists, linkage, rematch))
+        coverage = measure(self._study, self._lists, linkage, rematch)
+        return Result(self._study, self._lists, linkage, rematch, coverage)
 
 
 def link(
@@ -202,6 +238,14 @@ def estimate_linkage_free(
     """
     table = from_frame("The table of agreements", _polars(agreements, "agreements"))
     return _frame([analyse_linkage_free(agreements_from_table(table), first, second, seed)])
+
+
+def _answers(
+    given: "Frame | str | PathLike[str] | None", named: Path | None, what: str
+) -> Answers | None:
+    if given is None:
+        return named
+    return Path(given) if isinstance(given, str | PathLike) else _polars(given, what)
 
 
 def _frame(rows: Sequence[Row]) -> pl.DataFrame:

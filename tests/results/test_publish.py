@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from undercount.errors import InputError
-from undercount.results.folder import ENTITIES, SAMPLE, ResultsFolder
+from undercount.results.folder import DISPUTED, DUPLICATES, ENTITIES, SAMPLE, ResultsFolder
 from undercount.results.manifest import Inputs, Making
 from undercount.results.publish import publish, recover, sample_path
 
@@ -178,6 +178,17 @@ def test_a_sample_that_was_filled_in_is_never_touched(tmp_path, saved):
         "rematch_sample.2.csv": b"more verdicts",
         "rematch_sample.3.csv": b"later",
     }
+
+
+@pytest.mark.parametrize("name", [DISPUTED, DUPLICATES])
+def test_the_other_questions_appear_beside_an_older_result_and_keep_their_answers(tmp_path, name):
+    put(tmp_path, OLD)
+    put(tmp_path, {**NEW, name: b"blank"})
+    assert (tmp_path / name).read_bytes() == b"blank"
+    (tmp_path / name).write_bytes(b"verdicts")
+    put(tmp_path, {**LATER, name: b"later"})
+    assert (tmp_path / name).read_bytes() == b"verdicts"
+    assert sample_path(ResultsFolder(tmp_path), name).read_bytes() == b"later"
 
 
 def test_the_user_s_files_are_left_alone_and_an_edited_result_is_kept(tmp_path):

@@ -8,18 +8,26 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from undercount.errors import InputError
-from undercount.flows import clerical, steps
+from undercount.flows import clerical, rematch, steps
 from undercount.flows.publishing import Outcome, publish_run
 from undercount.flows.run import start_run
 from undercount.flows.sources import find_sources
 from undercount.results.designs import DrawnFrom
-from undercount.results.folder import DESIGN, DESIGN_LISTS, ENTITIES, PAIRS, QUEUE, WEIGHTS
+from undercount.results.folder import (
+    DESIGN,
+    DESIGN_LISTS,
+    DUPLICATES_DESIGN,
+    ENTITIES,
+    PAIRS,
+    QUEUE,
+    WEIGHTS,
+)
 from undercount.results.manifest import read_manifest
 from undercount.results.published import Stages, current_result, read_stages, reopen
 from undercount.results.queue import protect_queue
 from undercount.results.rerun import refuse_stale, select_strata
 from undercount.study.load import load_study
-from undercount.tasks import estimate, linkage, rematch
+from undercount.tasks import estimate, linkage
 from undercount.tasks.clerical import write_queue
 
 
@@ -49,13 +57,14 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
         sources = find_sources(run)
         lists = steps.ingest_lists(run, sources)
         undecided = steps.link_lists(run, lists)
-        design, answered = steps.rematch_sample(run, lists, undecided, sources.inputs)
+        samples = rematch.draw_and_read(run, lists, undecided, sources.inputs)
+        answered = samples.answered
         decided, linked = clerical.apply_decisions(run, lists, undecided, answered, sources.inputs)
         tabulation = steps.tabulate_strata(run, lists, linked, answered, sources.inputs)
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})
 
-        sheet = run.do(rematch.write_sheet, "", run.reading("seed"), lists, linked, design)
+        sheets = rematch.write_sheets(run, lists, linked, samples)
         entities = run.do(linkage.list_entities, "", steps.grouping(run), lists, decided)
         weights = run.do(estimate.list_weights, "", steps.grouping(run), lists, linked, coverage)
         confidential: dict[str, bytes | Path] = {
@@ -63,14 +72,14 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             WEIGHTS: weights.table_file(),
             PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
             QUEUE: run.do(write_queue, "", run.reading("seed"), lists, decided).load(),
-            DESIGN: design.table_file(),
+            **samples.design_files(),
             DESIGN_LISTS: DrawnFrom(lists=sources.inputs.lists).model_dump_json().encode(),
         }
         stages = Stages(
             lists=lists.name,
             linkage=linked.name,
             diagnostics=run.do(linkage.extract_diagnostics, "", linked).name,
-            sheet=sheet.name,
+            sheets={name: stored.name for name, stored in sheets.items()},
             tabulation=tabulation.name,
             strata={label: stored.name for label, stored in strata.items()},
         )
@@ -103,7 +112,8 @@ def stratum_rerun(
 
         names = {label: stored.name for label, stored in estimated.items()}
         stages = stages.model_copy(update={"strata": names})
-        same = {name: result / name for name in (ENTITIES, PAIRS, QUEUE, DESIGN, DESIGN_LISTS)}
+        designs = (DESIGN, DUPLICATES_DESIGN, DESIGN_LISTS)
+        same = {name: result / name for name in (ENTITIES, PAIRS, QUEUE, *designs)}
         lists, linked = (reopen(run.folder, entry) for entry in (stages.lists, stages.linkage))
         weights = run.do(estimate.list_weights, "", steps.grouping(run), lists, linked, coverage)
         same[WEIGHTS] = weights.table_file()

@@ -18,7 +18,7 @@ from undercount.flows.run import Run
 from undercount.flows.runtime import progress_log
 from undercount.results.cache import LIBRARIES, Stored, code_version
 from undercount.results.changes import Change, estimate_changes
-from undercount.results.folder import SAMPLE, STAGES
+from undercount.results.folder import SHEETS, STAGES
 from undercount.results.manifest import Inputs, Making, Manifest, settings_of
 from undercount.results.publish import publish, sample_path
 from undercount.results.published import Stages, current_result, reopen
@@ -58,7 +58,7 @@ def publish_run(
     files = {
         **rendered.files,
         **confidential,
-        SAMPLE: reopen(run.folder, stages.sheet).load(),
+        **{name: reopen(run.folder, entry).load() for name, entry in stages.sheets.items()},
         STAGES: stages.model_dump_json(indent=2).encode(),
     }
     making = Making(
@@ -79,12 +79,14 @@ def publish_run(
     monitor.show_gates(study.name, checks)
     if moved:
         monitor.announce_moves(study.name, moved)
+    for name, key in SHEETS.items():
+        shown = run.folder.root / name
+        if sample_path(run.folder, name) != shown and getattr(run.study.rematch, key) is None:
+            run.note(
+                f"{shown} has been written in, so it is kept as it is. To use its verdicts, point "
+                f"[rematch] {key} at it."
+            )
     sample = sample_path(run.folder)
-    if sample != run.folder.root / SAMPLE and run.study.rematch.path is None:
-        run.note(
-            f"{run.folder.root / SAMPLE} has been written in, so it is kept as it is. To use its "
-            "verdicts, point [rematch] path at it."
-        )
     return Outcome(run.folder.root, sample, rendered.coverage, checks, moved, tuple(run.notes))
 
 
@@ -100,6 +102,10 @@ def _provenance(run: Run, inputs: Inputs, rerun: tuple[str, ...]) -> dict[str, s
     lines |= {f"SHA-256 of the list {name}": sha256 for name, sha256 in inputs.lists.items()}
     if inputs.verdicts:
         lines["SHA-256 of the verdicts"] = inputs.verdicts
+    if inputs.reconciled:
+        lines["SHA-256 of the second look's verdicts"] = inputs.reconciled
+    if inputs.duplicates:
+        lines["SHA-256 of the verdicts on duplicates"] = inputs.duplicates
     if inputs.decisions:
         lines["SHA-256 of the clerical decisions"] = inputs.decisions
     return lines

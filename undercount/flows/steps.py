@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 
-import polars as pl
-
 from undercount.coverage.estimation.stratum import StratumEstimate
 from undercount.coverage.result import Coverage
 from undercount.coverage.strata.stratify import selects
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.variance.choice import BATCHES
-from undercount.errors import InputError
 from undercount.flows.run import Run
 from undercount.flows.sources import Sources
 from undercount.linkage.prepare.people import People
@@ -17,10 +14,9 @@ from undercount.linkage.result import Linkage, Step
 from undercount.readers.words import listing
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored
-from undercount.results.designs import find_draw
 from undercount.results.manifest import Inputs
 from undercount.study.settings import Study
-from undercount.tasks import clerical, estimate, gates, ingest, linkage, rematch
+from undercount.tasks import clerical, estimate, gates, ingest, linkage
 from undercount.tasks.ingest import Lists
 
 Strata = dict[str, Stored[StratumEstimate]]
@@ -61,34 +57,6 @@ def link_lists(run: Run, lists: Lists) -> Stored[Linkage]:
             linked = run.do(clerical.import_links, "", linked, lists, tuple(fields))
         run.gate(run.do(gates.check_linkage, name, lists, linked), final=count == len(names))
     return linked
-
-
-def rematch_sample(
-    run: Run, lists: Lists, linked: Stored[Linkage], inputs: Inputs
-) -> tuple[Stored[pl.DataFrame], Stored[Rematch] | None]:
-    """The design in use, and the verdicts on it if there are any."""
-    settings = run.study.rematch
-    design = run.do(rematch.draw_sample, "", linked, settings.size, run.study.seed)
-    answered = None
-    if settings.path and inputs.verdicts:
-        file = (settings.path, inputs.verdicts)
-        asked = run.do(rematch.read_questions, "", *file, lists).load()
-        draw = find_draw(run.folder, asked, design.load().lazy(), inputs.lists)
-        if draw.earlier is not None:
-            design = run.keep("earlier_design", draw.earlier)
-            run.note(
-                f"The verdicts in {settings.path} answer an earlier sample of the same lists, so "
-                "that sample is kept. For a new one, point [rematch] path at a new file."
-            )
-        changed = f"Lists changed after this sample was first drawn: {listing(draw.changed)}."
-        try:
-            answered = run.do(rematch.read_verdicts, "", *file, run.reading(), lists, design)
-        except InputError as error:
-            raise InputError(f"{error}\n{changed}" if draw.changed else str(error)) from None
-        if draw.changed:
-            run.note(f"{changed} Verdicts given before that may no longer hold.")
-    run.gate(run.do(gates.check_rematch, "", answered))
-    return design, answered
 
 
 def grouping(run: Run, *sections: str) -> Study:

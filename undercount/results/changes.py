@@ -73,6 +73,10 @@ def input_changes(before: Inputs, after: Inputs) -> list[str]:
         found.append("the verdicts were removed")
     elif before.verdicts != after.verdicts:
         found.append("the verdicts changed" if before.verdicts else "verdicts were added")
+    if before.reconciled != after.reconciled:
+        found.append("the second look's verdicts changed")
+    if before.duplicates != after.duplicates:
+        found.append("the verdicts on duplicates changed")
     if before.decisions != after.decisions:
         found.append("the clerical decisions changed")
     if before.sex_ratios != after.sex_ratios:
@@ -102,6 +106,8 @@ def _flat(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
             yield from _flat(value, f"{name}.")
         elif value not in (None, []) and name not in (
             "rematch.path",
+            "rematch.reconciled",
+            "rematch.duplicates",
             "linkage.decisions",
             "estimation.sex_ratios",
         ):

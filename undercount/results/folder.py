@@ -24,7 +24,12 @@ PAIRS = "confidential/pairs.parquet"
 WEIGHTS = "confidential/weights.parquet"
 SAMPLE = "confidential/rematch_sample.csv"
 QUEUE = "confidential/clerical_queue.csv"
+DISPUTED = "confidential/rematch_disputed.csv"
+DUPLICATES = "confidential/rematch_duplicates.csv"
+# The blank questions, each with the key of [rematch] that names its answers.
+SHEETS = {SAMPLE: "path", DISPUTED: "reconciled", DUPLICATES: "duplicates"}
 DESIGN = "confidential/rematch_design.parquet"
+DUPLICATES_DESIGN = "confidential/rematch_duplicates_design.parquet"
 DESIGN_LISTS = "confidential/rematch_design.json"
 STAGES = "confidential/stages.json"
 

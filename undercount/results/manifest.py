@@ -26,6 +26,8 @@ class Inputs(_Part):
 
     lists: dict[str, str]
     verdicts: str | None = None
+    reconciled: str | None = None
+    duplicates: str | None = None
     decisions: str | None = None
     sex_ratios: str | None = None
 

@@ -13,6 +13,7 @@ from undercount.results.folder import (
     PAIRS,
     QUEUE,
     SAMPLE,
+    SHEETS,
     ResultsFolder,
     run_number,
     runs_in,
@@ -85,12 +86,12 @@ def recover(folder: ResultsFolder) -> None:
         else:
             run.rename(folder.history / run.name)
     if earlier:
-        disk.point(sample_path(folder), folder.pointer / SAMPLE)
+        _show_sheets(folder, newest)
 
 
-def sample_path(folder: ResultsFolder) -> Path:
-    """Where the blank sample is shown: under its own name, unless verdicts have taken that."""
-    first = folder.root / SAMPLE
+def sample_path(folder: ResultsFolder, name: str = SAMPLE) -> Path:
+    """Where a blank sheet is shown: under its own name, unless verdicts have taken that."""
+    first = folder.root / name
     paths = (first if n == 1 else first.with_suffix(f".{n}.csv") for n in count(1))
     return next(path for path in paths if _is_our_link(folder, path) or not os.path.lexists(path))
 
@@ -108,11 +109,17 @@ def refuse_without_links(folder: ResultsFolder) -> None:
     probe.unlink()
 
 
+def _show_sheets(folder: ResultsFolder, run: Path) -> None:
+    for name in sorted(SHEETS.keys() & read_manifest(run).files):
+        disk.point(sample_path(folder, name), folder.pointer / name)
+
+
 def _switch(folder: ResultsFolder, old: Path | None, new: Path) -> None:
     if old is None:
-        disk.point(sample_path(folder), folder.pointer / SAMPLE)
+        _show_sheets(folder, new)
     else:
-        _keep_verdicts(folder, old)
+        for name in SHEETS:
+            _keep_verdicts(folder, old, name)
         for name in _names(old):
             shown = folder.root / name
             # Saved over its link, or copied without it: it goes to history as the user left it.
@@ -127,18 +134,18 @@ def _switch(folder: ResultsFolder, old: Path | None, new: Path) -> None:
     disk.flush(folder.published)
 
 
-def _keep_verdicts(folder: ResultsFolder, old: Path) -> None:
-    """Make a sample that was written in a file of its own, which no later run changes."""
-    blank = read_manifest(old).files.get(SAMPLE)
-    for shown in sorted(folder.confidential.glob(f"{Path(SAMPLE).stem}*.csv")):
+def _keep_verdicts(folder: ResultsFolder, old: Path, name: str) -> None:
+    """Make a sheet that was written in a file of its own, which no later run changes."""
+    blank = read_manifest(old).files.get(name)
+    for shown in sorted(folder.confidential.glob(f"{Path(name).stem}*.csv")):
         if not shown.is_file():
             continue
         untouched = disk.sha256(shown) == blank
         if _is_our_link(folder, shown) and not untouched:
             disk.share(shown, shown)
-        elif untouched and shown == folder.root / SAMPLE:
-            disk.share(shown, old / SAMPLE)
-            disk.point(shown, folder.pointer / SAMPLE)
+        elif untouched and shown == folder.root / name:
+            disk.share(shown, old / name)
+            disk.point(shown, folder.pointer / name)
 
 
 def _restore_links(folder: ResultsFolder) -> None:
@@ -160,8 +167,8 @@ def _restore_links(folder: ResultsFolder) -> None:
 
 
 def _refuse_to_overwrite(folder: ResultsFolder, names: set[str]) -> None:
-    # What `undercount link` wrote is ours to replace, and the sample can take another name.
-    for name in sorted(names - {ENTITIES, PAIRS, QUEUE, SAMPLE}):
+    # What `undercount link` wrote is ours to replace, and a sheet can take another name.
+    for name in sorted(names - {ENTITIES, PAIRS, QUEUE, *SHEETS}):
         path = folder.root / name
         if os.path.lexists(path) and not _is_our_link(folder, path):
             raise InputError(
@@ -172,7 +179,7 @@ def _refuse_to_overwrite(folder: ResultsFolder, names: set[str]) -> None:
 
 def _names(run: Path | None) -> set[str]:
     """The files of a result that are always shown under their own names."""
-    return set() if run is None else {*read_manifest(run).files, MANIFEST} - {SAMPLE}
+    return set() if run is None else {*read_manifest(run).files, MANIFEST} - SHEETS.keys()
 
 
 def _is_our_link(folder: ResultsFolder, path: Path) -> bool:

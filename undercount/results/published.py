@@ -12,7 +12,7 @@ from undercount.linkage.result import Linkage
 from undercount.readers.words import listing
 from undercount.records import Records
 from undercount.results.cache import Stored
-from undercount.results.folder import DESIGN, STAGES, ResultsFolder
+from undercount.results.folder import DESIGN, DUPLICATES_DESIGN, STAGES, ResultsFolder
 from undercount.results.manifest import Inputs, read_manifest
 from undercount.results.store import UnreadableValueError
 from undercount.study.lists.files import list_files, list_sha256
@@ -25,7 +25,7 @@ class Stages(BaseModel):
     lists: str
     linkage: str
     diagnostics: str
-    sheet: str
+    sheets: dict[str, str] = {}  # by the name of their file
     tabulation: str
     strata: dict[str, str]  # each one's estimate, by its label
     used: tuple[str, ...] = ()  # these and all the others
@@ -37,6 +37,7 @@ class PublishedRun:
     linkage: Linkage
     design: pl.DataFrame  # DESIGN: the one behind rematch_sample.csv
     inputs: Inputs
+    duplicates_design: pl.DataFrame  # likewise; empty in a result of the first release
 
 
 def open_run(out: Path, study: Study | None = None) -> PublishedRun:
@@ -51,7 +52,9 @@ def open_run(out: Path, study: Study | None = None) -> PublishedRun:
         lists, linkage = (reopen(folder, name).load() for name in (stages.lists, stages.linkage))
     except UnreadableValueError:
         raise _run_again(out) from None
-    return PublishedRun(lists, linkage, pl.read_parquet(result / DESIGN, glob=False), inputs)
+    design, twice = pl.read_parquet(result / DESIGN, glob=False), result / DUPLICATES_DESIGN
+    duplicates = pl.read_parquet(twice, glob=False) if twice.is_file() else design.clear()
+    return PublishedRun(lists, linkage, design, inputs, duplicates)
 
 
 def current_result(folder: ResultsFolder) -> Path:

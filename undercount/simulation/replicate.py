@@ -13,8 +13,7 @@ from undercount.estimators.table import TOTAL
 from undercount.linkage.link import link_lists
 from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch
-from undercount.rematch.sample import draw_sample, questions
-from undercount.simulation.clerk import answer
+from undercount.simulation.clerk import faultless_rematch
 from undercount.simulation.generator.population import Population
 from undercount.simulation.parallel import run_jobs
 from undercount.simulation.perfect import perfect_linkage
@@ -87,8 +86,8 @@ def _link(population: Population) -> Linkage:
 
 
 def _rematch(population: Population, linkage: Linkage) -> Rematch:
-    design = draw_sample(linkage, population.study.rematch.size, population.study.seed)
-    return Rematch(design, answer(questions(design, linkage.lists), population.truth))
+    size, seed = population.study.rematch.size, population.study.seed
+    return faultless_rematch(linkage, population.lists, population.truth, size, seed)
 
 
 def _estimate(population: Population, linkage: Linkage, rematch: Rematch | None) -> pl.DataFrame:

@@ -44,7 +44,7 @@ def load_study(path: Path) -> Study:
         update={
             "lists": tuple(located(one, "path", "dictionary") for one in study.lists),
             "linkage": located(study.linkage, "decisions"),
-            "rematch": located(study.rematch, "path"),
+            "rematch": located(study.rematch, "path", "reconciled", "duplicates"),
             "estimation": located(study.estimation, "sex_ratios"),
         }
     )

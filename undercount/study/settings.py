@@ -136,6 +136,8 @@ class LinkageSettings(_Section):
 class RematchSettings(_Section):
     size: int = Field(default=400, ge=1)
     path: Path | None = None
+    reconciled: Path | None = None
+    duplicates: Path | None = None
 
 
 class EstimationSettings(_Section):
