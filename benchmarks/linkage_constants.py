@@ -2,8 +2,8 @@
 
     python benchmarks/linkage_constants.py
 
-Each cell gives the wrong pairs on thinned essnet with five fields, three_lists and ballplayers, and
-then the largest change in the expected matches of the three. It needs ../shared/data.
+Each cell gives the wrong pairs on essnet with five fields, three_lists and ballplayers, all thinned
+to 60%, and then the largest change in their expected matches. It needs ../shared/data.
 """
 
 import tempfile
@@ -19,7 +19,7 @@ from undercount.linkage.link import link_lists
 from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 
-CASES = (("essnet", 5, True), ("three_lists", None, False), ("ballplayers", None, False))
+CASES = {"essnet": 5, "three_lists": None, "ballplayers": None}  # how many of their fields
 CONSTANTS = {
     "compare.values": ("_OWN_RECORDS", "_LEAST_COUNT"),
     "compare.aliases": ("_DISCOUNT", "_STRENGTH"),
@@ -49,7 +49,9 @@ def score(study_file: Path) -> tuple[int, float]:
 def main() -> None:
     data = HERE.parents[1] / "shared" / "data"
     with tempfile.TemporaryDirectory() as folder:
-        studies = [copy_reference(data / name, Path(folder, name), *keys) for name, *keys in CASES]
+        studies = [
+            copy_reference(data / n, Path(folder, n), f, thinned=True) for n, f in CASES.items()
+        ]
         wrong, matches = zip(*map(score, studies), strict=True)
         heading(f"As they stand: {wrong}", "Constant", "Halved", "Doubled")
         for place, names in CONSTANTS.items():

@@ -141,6 +141,14 @@ def test_the_made_up_faults_give_the_right_estimate(shared_data, case, right, wa
     assert warning in linkage.cautions()[0] if warning else not linkage.cautions()
 
 
+@pytest.mark.parametrize("case", ["age-vs-dob", "fullname-false-warning"])
+def test_short_lists_of_the_same_people_link_without_a_caution(shared_data, case):
+    linkage = linked(shared_data.parent / "faults" / "linkage" / case)
+    # Both lists number their people alike.
+    assert errors(linkage, linkage.entities.select("list", "record_id", entity="record_id")) <= 1
+    assert linkage.cautions() == []
+
+
 def test_dates_in_another_calendar_are_named_and_the_names_still_link(shared_data):
     linkage = linked(shared_data.parent / "faults" / "linkage" / "ethiopian-one-list")
     estimate, half_width = petersen(linkage)

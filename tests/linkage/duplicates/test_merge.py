@@ -57,6 +57,12 @@ def test_a_unique_list_is_not_searched():
     records = replace(made.lists[0], unique=True)
     people = merge_duplicates(records, made.study.fields, LinkageSettings(), 1)
     assert people.count == records.frame.height
+    assert "unique = true, but" in people.faults[0]
+
+
+def test_look_alikes_on_weak_fields_do_not_belie_a_unique_list():
+    made = population(3000, fields=("forename", "sex"))
+    assert merge_duplicates(made.lists[0], made.study.fields, LinkageSettings(), 1).faults == ()
 
 
 def test_mock_pes_is_within_3_percent_of_perfect_linkage(shared_data):

@@ -9,6 +9,7 @@ from undercount.linkage.compare.levels import EXACT
 from undercount.linkage.compare.levels import LEVELS as LEVEL_NAMES
 from undercount.linkage.compare.values import Values
 from undercount.linkage.decide.fit import LinkageModel
+from undercount.linkage.model.propagate import EVEN
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
 from undercount.records import HOUSEHOLD
 
@@ -92,7 +93,9 @@ def _weakness(candidates: Candidates, probability: Array, sd: float) -> str | No
     filled = present[:split].any(axis=0) & present[split:].any(axis=0)
     if not filled.any():
         return f"No field has values both in this list and in those before it. {remedy}"
-    if candidates.plain.weak:
+    # Few links between such records show nothing. Many are judged by their own doubt, below.
+    links = np.count_nonzero(probability > EVEN)
+    if candidates.plain.weak and 2 * links < min(candidates.entities, candidates.people):
         return f"A typical record may well agree on every field with other people. {remedy}"
     matches = probability.sum() + _FEW_MATCHES
     wrong = np.minimum(probability, 1 - probability).sum() / matches

@@ -12,7 +12,7 @@ from undercount.linkage.blocking.search import Reach, Searcher, split
 from undercount.linkage.compare.levels import MISSING, OTHER, starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
 from undercount.linkage.compare.values import encode
-from undercount.linkage.duplicates.lookalikes import tells_apart, unsearched
+from undercount.linkage.duplicates.lookalikes import not_unique, tells_apart, unsearched
 from undercount.linkage.model.classes import (
     Classes,
     field_evidence,
@@ -53,7 +53,9 @@ def merge_duplicates(
 ) -> People:
     """Standardise a list, and give records that are probably the same person the same number."""
     people = as_people(records, fields, threads)
-    if records.unique or people.count < 2:
+    if records.unique:
+        return replace(people, faults=people.faults + not_unique(people))
+    if people.count < 2:
         return people
     columns = {name: [column] for name, column in people.columns.items()}
     if people.household is not None:
