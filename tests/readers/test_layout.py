@@ -39,6 +39,9 @@ LAYOUTS = {
     "pages of a printout": in_pages(["Page 1 of 3"], ["Census"], HEADER, top=[["Census"], HEADER]),
     "the header again in capitals": in_pages([name.upper() for name in HEADER]),
     "labels under the header": [HEADER, LABELS, *CROWD],
+    "units under the header": [HEADER, ["", "", "", "(date)"], *CROWD],
+    "a line under the header": [HEADER, ["--", "-----", "-----", "----", "---"], *CROWD],
+    "a stray cell far below": [HEADER, *CROWD, [], [], [], ["", "", "x"]],
     "labels and tags under the header": [HEADER, LABELS, TAGS, *CROWD],
     "labels under each header": in_pages(HEADER, LABELS, top=[HEADER, LABELS]),
     "two rows of names on each page": in_pages(UPPER, LOWER, top=[UPPER, LOWER]),
@@ -124,3 +127,9 @@ def test_a_digit_of_any_script_is_its_value_in_every_kind_of_column(tmp_path, ze
         read_saved(tmp_path / "a.csv", as_text([typed], ["id", *fields]), fields).frame.row(0)
         == row
     )
+
+
+def test_a_study_may_write_digits_as_its_file_does(tmp_path):
+    keys = {"columns": {"x": "س١"}, "values": {"x": {"١": "M"}}, "missing": ["٩"]}
+    frame = read_saved(tmp_path / "a.csv", "id,س١\n1,١\n2,٩\n", {"x": "category"}, **keys).frame
+    assert frame["x"].to_list() == ["M", None]

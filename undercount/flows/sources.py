@@ -28,11 +28,15 @@ def find_sources(run: Run) -> Sources:
             digests[one.name] = run.do(ingest.fingerprint, one.name, rows[one.name]).load()
         else:
             digests[one.name] = list_sha256(one)
-    verdicts = _answers(run, "verdicts", run.study.rematch.path)
-    decisions = _answers(run, "decisions", run.study.linkage.decisions)
-    inputs = Inputs(lists=digests, verdicts=verdicts, decisions=decisions)
-    if path := run.study.estimation.sex_ratios:
-        inputs = inputs.model_copy(update={"sex_ratios": input_sha256(path)})
+    rematch, ratios = run.study.rematch, run.study.estimation.sex_ratios
+    inputs = Inputs(
+        lists=digests,
+        verdicts=_answers(run, "verdicts", rematch.path),
+        reconciled=_answers(run, "reconciled verdicts", rematch.reconciled),
+        duplicates=_answers(run, "verdicts on duplicates", rematch.duplicates),
+        decisions=_answers(run, "decisions", run.study.linkage.decisions),
+        sex_ratios=input_sha256(ratios) if ratios else None,
+    )
     return Sources(inputs, rows)
 
 

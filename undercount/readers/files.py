@@ -134,6 +134,8 @@ def _read(
         return read_workbook(data[0], place, sheet, sought)
     if data[0].startswith(ZIP_MARK):
         raise InputError(f"{place} is an archive inside an archive. Unpack the outer one.")
+    if data[0][257:262] == b"ustar" or data[0].startswith((b"7z\xbc\xaf", b"Rar!\x1a")):
+        raise InputError(f"{place} is a tar, 7z or RAR archive. Unpack it, or pack it as a zip.")
     if sheet is not None:
         raise InputError(f"{place} is not a workbook, so it has no sheets. Remove `sheet`.")
     if data[0].startswith(b"PAR1") and (suffix == ".parquet" or data[0].endswith(b"PAR1")):

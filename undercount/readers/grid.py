@@ -44,7 +44,7 @@ def from_grid(
         (again, "the column names again"),
         (stray_rows.footnotes(frame, filled, rows), "a note under the table"),
         (stray_rows.totals(frame, filled), "totals and not records"),
-        (stray_rows.headings(frame, filled), "headings and not records"),
+        (stray_rows.headings(frame, filled) | stray_rows.rules(frame), "headings and not records"),
     ):
         if (skipped & keep).any():
             notes += (f"Left out {table.where(skipped & keep)} of {place}, taken to be {what}.",)
@@ -87,8 +87,9 @@ def _named(names: Row, columns: list[pl.Series]) -> pl.DataFrame:
     for position, (cell, values) in enumerate(zip(cleaned, columns, strict=True), start=1):
         name = " ".join((cell or "").split())
         if name or values.count():
-            unique = name if name and name not in named else f"{name} (column {position})".strip()
-            named[unique] = values
+            pattern = name == "*" or (name.startswith("^") and name.endswith("$"))  # to polars
+            usable = name and name not in named and not pattern
+            named[name if usable else f"{name} (column {position})".strip()] = values
     return pl.DataFrame(named)
 
 

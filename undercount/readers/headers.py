@@ -174,6 +174,7 @@ def _are_labels(names: Sequence[str], rows: Sequence[Sequence[str]], count: int)
         )
         full = sum(map(bool, row)) > sum(map(bool, names)) / 2
         numbered = any(c.isdigit() for below in rows[count : count + 3] for c in "".join(below))
-        return full and not like and unlike + echoes > 1 and (numbered or echoes > 0)
+        units = 0 < unlike == sum(map(bool, row)) and not any(map(str.isdigit, "".join(row)))
+        return units or (full and not like and unlike + echoes > 1 and (numbered or echoes > 0))
 
     return len(rows) > count and all(map(is_label, rows[:count]))

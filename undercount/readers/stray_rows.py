@@ -16,6 +16,7 @@ _TOTAL = (
 _MAYBE_TOTAL = r"(?i)\b(?:sum|summe|somme|suma|soma|count|average|anzahl|jumla|razem)\b"
 _WORD = r"\p{L}"
 _DATE = r"^\d+[-/.]\d+[-/.]\d+"
+_RULE = r"^(?:[-=_]{2,}|`{3})$"
 _SAMPLE = 2_000  # records that show what a column is like
 _FEW_SHAPES = 10
 _NAMES_AGAIN = 0.6  # the share of a row's cells that are column names, if it is a header
@@ -119,8 +120,16 @@ def headings(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
     return found
 
 
+def rules(frame: pl.DataFrame) -> pl.Series:
+    """Lines drawn across the table, as a database's console puts under the header."""
+    found = pl.repeat(False, frame.height, eager=True)
+    drawn = frame.to_series().str.contains(_RULE).arg_true()
+    drawn = drawn.filter(_cells(frame[drawn], r"[^\W_]") == 0) if len(drawn) else drawn
+    return found.scatter(drawn, True) if len(drawn) else found
+
+
 def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Series:
-    """Last rows that hold a total, or only a remark such as "Source: ..." or "(492 rows)"."""
+    """Last rows that hold a total, a remark such as "Source: ...", or a stray cell far below."""
     notes = pl.repeat(False, frame.height, eager=True)
     first = frame.to_series()
     last = [int(index) for index in (filled > 0).arg_true().tail(HEAD)]
@@ -130,8 +139,8 @@ def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Ser
     spaced = first.head(min(HEAD, body_end + 1)).str.contains(" ", literal=True).any()
     for index in reversed(last[1:]):
         text = first[index] or ""
-        gap = rows[index] - rows[body_end] > sum(body_end < other <= index for other in last)
-        remark = filled[index] == 1 and " " in text and (gap or not spaced)
+        gap = rows[index] - rows[body_end] - sum(body_end < other <= index for other in last)
+        remark = filled[index] == 1 and (gap > 1 or (" " in text and (gap or not spaced)))
         named = fold(text) in ("total", "totals", "grandtotal")
         if not (remark or (named and filled[index] < frame.width and (first == text).sum() == 1)):
             break

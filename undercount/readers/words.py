@@ -11,8 +11,13 @@ from functools import lru_cache
 @lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """The text without case, accents, spaces or punctuation."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = unicodedata.normalize("NFKD", in_plain_digits(text).casefold())
     return "".join(c for c in letters if c.isalnum() or _is_vowel_sign(c)) or text
+
+
+def in_plain_digits(text: str) -> str:
+    """A word of the study file with its digits as 0 to 9, as a table's are."""
+    return text if text.isascii() else re.sub(r"\d", lambda digit: str(int(digit[0])), text)
 
 
 def _is_vowel_sign(character: str) -> bool:

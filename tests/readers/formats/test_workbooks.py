@@ -77,3 +77,9 @@ def test_a_stray_cell_in_an_opendocument_sheet_is_refused(tmp_path):
     assert born(opendocument(tmp_path / "a.ods", 1, 1)) == ["1959-01-25"]
     with pytest.raises(InputError, match="too large"):
         born(opendocument(tmp_path / "a.ods", 1_048_574, 16_383))
+
+
+@pytest.mark.parametrize("form", [14, 71])
+def test_dates_typed_with_buddhist_years_are_converted(tmp_path, form):
+    days = [day.replace(year=day.year + 543) for day in DAYS * 2]
+    assert born(dated(tmp_path / "a.xlsx", days, form)) == list(map(str, DAYS * 2))

@@ -28,8 +28,8 @@ _AS_WANTED = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}$"
 _PART = r"([^-/.\s年月년월]{1,5})"
 _THREE_PARTS = rf"^{_PART}[-/.\s年년]+{_PART}[-/.\s月월]+([^-/.\s日일]{{1,5}})[.日일]?$"
 _NO_DATE = r"^[0\-/. ]+$|^9999-?12-?31$|^(31.?12|12.?31).?9999$|^(9{3,}[789]|8{4,})$"
-_UNKNOWN_PART = r"(?i)^(?:9[789]|88|[?x*_#]+|unk?|uk|nk|dk)$"
-_UNKNOWN_YEAR = r"(?i)^(?:999[789]|8888|[?x*_#]+|unkn?)$"
+_UNKNOWN_PART = r"(?i)^(?:9[789]|77|88|[?x*_#]+|unk?|uk|nk|dk)$"
+_UNKNOWN_YEAR = r"(?i)^(?:999[789]|7777|8888|[?x*_#]+|unkn?)$"
 _SHORT_YEAR = "\x01"  # pads a year of two digits, so that its place shows
 _CENTURY_GUESSED = (
     "has years of two digits, so their century was guessed and the very old may be misdated. "

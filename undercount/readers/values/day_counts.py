@@ -15,6 +15,7 @@ STATA_AND_SAS = date(1960, 1, 1)
 OLDEST = 130  # a number up to this, among dates, is an age
 _YEARS = (1800, BUDDHIST_YEARS[-1])  # numbers that are years unless counts surround them
 _LAST_COUNT = 73_050  # the end of 2099, in Excel's days
+_BUDDHIST_COUNTS = (194_000, 256_000)  # Excel's days for dates typed with the years 2431 to 2600
 _MOSTLY = 0.7
 _STRAYS = 0.02
 _NEARBY = timedelta(days=15 * 365)  # the dates either side show how many a span should hold
@@ -45,6 +46,9 @@ def from_counts(
         )
     counts = days.is_between(-_LAST_COUNT if own else OLDEST + 1, _LAST_COUNT)
     telling = ~days.is_between(*_YEARS) & ~days.is_between(0, OLDEST)
+    buddhist = days.is_between(*_BUDDHIST_COUNTS)
+    if not own and total(buddhist) > max(_FEWEST_IN_HEAP, (1 - _STRAYS) * total(telling)):
+        counts = buddhist
     # A few slips among years or ages do not make them counts.
     needed = max(_MOSTLY * total(telling), total(~telling))
     if total(counts & telling) <= needed:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 # The conventions of censuses and of the DHS and MICS surveys, at each width of field.
-UNKNOWN_CODE = r"^(?:9+[789]|8{2,}|-(?:1|[789]+))$"
+UNKNOWN_CODE = r"^(?:9+[789]|7{2,}|8{2,}|-(?:1|[789]+))$"
 _NEIGHBOURS = 5  # the numbers below a code that show how many records it should have
 _HEAP = 4  # times their mean; heaping on round ages seldom reaches 3
 _FEWEST = 3  # records beyond that, so that two centenarians are no heap

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from undercount.readers.table import blanked
+from undercount.readers.words import in_plain_digits
 from undercount.records import FieldKind
 
 _ALWAYS = re.split(
@@ -57,6 +58,7 @@ def without_marks(
 
 def spellings(marks: Collection[str]) -> list[str]:
     """The marks in either case, and a number also as a column of decimals would show it."""
+    marks = list(map(in_plain_digits, marks))
     decimals = [mark + end for mark in marks if mark[-1:].isdigit() for end in (".0", ".00")]
     return [*marks, *map(str.upper, marks), *map(str.lower, marks), *decimals]
 

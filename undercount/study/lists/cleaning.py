@@ -9,6 +9,7 @@ from undercount.readers.limits import MAX_VALUE_LENGTH
 from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.missing import spellings, without_marks
 from undercount.readers.values.numbers import recode
+from undercount.readers.words import in_plain_digits
 from undercount.records import FieldKind
 from undercount.study.lists.codings import spelling_key
 from undercount.study.lists.columns import joined
@@ -77,7 +78,9 @@ def _meanings(role: Role, at: int, settings: ListSettings, used: Collection[str]
 
 def _mapped(values: pl.Series, mapping: dict[str, str]) -> pl.Series:
     """Apply the study's own `values`, in any letter case. An empty target means missing."""
-    targets = {spelling_key(old): new.strip() or None for old, new in mapping.items()}
+    targets = {
+        spelling_key(in_plain_digits(old)): new.strip() or None for old, new in mapping.items()
+    }
     old = values.drop_nulls().unique()
     new = [targets.get(spelling_key(value), value) for value in old]
     return recode(values, old, pl.Series(new, dtype=pl.String))
