@@ -48,7 +48,11 @@ _CENSUS_AND_SURVEY = {
     "strata": ["sex"],
 }
 _NATIONAL = "Demo: a made-up country's census and post-enumeration survey"
-_VERDICTS = "simulated_verdicts.csv"
+_ANSWERS = {  # the keys of [rematch]
+    "path": Path("simulated_verdicts.csv"),
+    "duplicates": Path("simulated_duplicates.csv"),
+    "reconciled": Path("simulated_second_look.csv"),
+}
 
 
 @dataclass(frozen=True)
@@ -88,19 +92,17 @@ def command(
 
     with terminal.progress("Starting") as tell, prefect_server(tell, load_flows):
         from undercount.flows.coverage import full_run
-        from undercount.readers.files import read_table, write_csv
-        from undercount.simulation.clerk import answer
 
         tell("Making up a population, and lists of it")
         made = _nation() if national else _scenario(_CENSUS_AND_SURVEY if survey else _THREE_LISTS)
         with folder.locked(tell):
             study = made.write(folder.confidential / "demo")
-            verdicts = study.with_name(_VERDICTS)
-            verdicts.unlink(missing_ok=True)
+            for name in _ANSWERS.values():
+                (study.parent / name).unlink(missing_ok=True)
 
         unverified = full_run(str(study), str(folder.root))
         tell("Simulating a clerk, who answers the rematch sample from the truth")
-        write_csv(answer(read_table(unverified.sample), made.truth), verdicts)
+        _review(unverified.sample, folder.root, made.truth, study.parent)
         outcome = full_run(str(study), str(folder.root))
 
     say_doubts(replace(outcome, moved=(), notes=()))
@@ -116,13 +118,27 @@ def command(
     terminal.show(f"Report: {folder.root / 'report.html'}")
 
 
+def _review(sample: Path, results: Path, truth: "pl.DataFrame", folder: Path) -> None:
+    """Answer both samples, and give every answer its second look."""
+    import polars as pl
+
+    from undercount.readers.files import read_table, write_csv
+    from undercount.results.folder import DUPLICATES
+    from undercount.simulation.clerk import answer
+
+    sheets = {"path": sample, "duplicates": results / DUPLICATES}
+    answers = {key: answer(read_table(sheet), truth) for key, sheet in sheets.items()}
+    for key, verdicts in (answers | {"reconciled": pl.concat(answers.values())}).items():
+        write_csv(verdicts, folder / _ANSWERS[key])
+
+
 def _scenario(keys: dict[str, object]) -> _MadeUp:
     from undercount.simulation.generator.export import write_population
     from undercount.simulation.generator.population import generate
     from undercount.simulation.generator.scenario import Scenario
 
     made = generate(Scenario.model_validate(keys), _SEED)
-    rematch = made.study.rematch.model_copy(update={"path": Path(_VERDICTS)})
+    rematch = made.study.rematch.model_copy(update=_ANSWERS)
     made = replace(made, study=made.study.model_copy(update={"rematch": rematch}))
     return _MadeUp(partial(write_population, made), made.lists, made.truth, made.sizes)
 
@@ -132,7 +148,7 @@ def _nation() -> _MadeUp:
 
     made = draw_nation(_SEED)
     sizes = true_sizes(made, "sex", "tenure") | true_sizes(made, "district")
-    write = partial(write_nation, made, _NATIONAL, _VERDICTS)
+    write = partial(write_nation, made, _NATIONAL, _ANSWERS)
     return _MadeUp(write, made.lists, made.truth, sizes | {"total": made.residents.height})
 
 

@@ -4,6 +4,7 @@ import polars as pl
 from pytest import approx
 
 from tests.coverage.made import cells, row, world
+from tests.coverage.survey.areas import area, measured, warned
 from undercount.coverage.strata.stratify import selects, stratify
 from undercount.study.settings import DerivedValue, StrataSettings
 
@@ -87,3 +88,30 @@ def test_a_selector_matches_whole_values_only():
     assert selects("region=n1, sex=F", "sex=F,region=N1")
     assert not selects("region=N", "sex=F,region=N1")
     assert not selects("x=F", "sex=F")
+
+
+def test_a_value_that_only_the_census_has_makes_no_strata_and_says_why():
+    owners = cells({"11": 4900, "10": 100, "01": 100}, **{"a:tenure": "own"})
+    renters = cells({"11": 3200, "10": 800, "01": 800}, **{"a:tenure": "rent"})
+    coverage = world(pl.concat([owners, renters]), strata=StrataSettings(by=("tenure",))).measure()
+    assert set(coverage.estimates["stratum"]) == {"total"}
+    assert row(coverage)["estimate"] == approx(9001 * 9001 / 8101 - 1)
+    assert warned(coverage, "no strata by tenure, because it is not recorded in b")
+
+
+def test_a_value_that_describes_areas_passes_from_the_census_to_the_survey():
+    north = [area(f"n{i}", {"11": 90, "01": 10}, 1, **{"a:region": "N"}) for i in range(2)]
+    south = [area(f"s{i}", {"11": 60, "01": 40}, 1, **{"a:region": "S"}) for i in range(2)]
+    coverage = measured(north + south, strata=StrataSettings(by=("region",)))
+    assert [row(coverage, f"region={r}")["estimate"] for r in "NS"] == approx([200, 200])
+
+
+def test_a_small_minority_keeps_its_row():
+    tables = {"main": {"11": 95, "10": 3, "01": 3}, "minority": {"11": 2, "10": 1, "01": 2}}
+    parts = [area(i, table, 50, g=g) for i in range(4) for g, table in tables.items()]
+    parts += [area("rest", {"10": 19_000}, g="main"), area("rest", {"10": 590}, g="minority")]
+    coverage = measured(parts, strata=StrataSettings(by=("g",)))
+    minority = row(coverage, "g=minority")
+    assert minority["estimate"] == approx(602 * 16 / 8)
+    assert minority["upper"] > 1.5 * minority["lower"]
+    assert row(coverage, "g=main")["estimate"] == approx(19_392 * 98 / 95)

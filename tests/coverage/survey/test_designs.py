@@ -3,17 +3,12 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.coverage.made import captured, cells, row, world
+from tests.coverage.made import captured, row, world
+from tests.coverage.survey.areas import area, measured, warned
+from tests.coverage.survey.peer_frames import our_figures
 from undercount.errors import InputError
-from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, ERRONEOUS, WEIGHT
-from undercount.study.settings import StrataSettings
-
-
-def area(name, table, weight=None, kind="easy", **columns):
-    """One area's people. It is in the survey, list b, if it has a weight."""
-    design = {f"a:{AREA}": name, f"b:{CLUSTER}": name, f"b:{DESIGN_STRATUM}": kind}
-    weights = pl.lit(weight, pl.Float64).alias(f"b:{WEIGHT}")
-    return cells(table, **design, **columns).with_columns(weights)
+from undercount.records import AREA, AREA_WEIGHT, WEIGHT
+from undercount.study.settings import EstimationSettings, StrataSettings
 
 
 def census_and_survey():
@@ -64,7 +59,8 @@ def test_three_lists_are_cut_to_the_sampled_areas():
     people = pl.concat(
         [area(name, independent, 5) for name in "xyz"] + [area("rest", {"100": 900, "001": 700})]
     )
-    with_areas = world(people.with_columns(pl.col(f"a:{AREA}").alias(f"c:{AREA}"))).measure()
+    placed = people.with_columns(pl.col(f"a:{AREA}").alias(f"c:{AREA}"))
+    with_areas = world(placed, estimation=EstimationSettings(model="independence")).measure()
     assert row(with_areas)["estimate"] == approx((3 * 128 + 900) / 0.8)
     assert with_areas.counts.columns == ["stratum", "a", "b", "c", "count"]
     without = world(people).measure()
@@ -95,32 +91,6 @@ def test_areas_coded_unlike_the_clusters_are_refused():
         world(people).measure()
 
 
-def marked(people, checked, erroneous):
-    return people.with_columns(pl.when(checked).then(erroneous).alias(f"a:{ERRONEOUS}"))
-
-
-def test_erroneous_enumerations_come_out_of_the_count_and_the_balance_reconciles():
-    index = pl.row_index()
-    people = marked(cells({"11": 800, "10": 200, "01": 100}), index % 5 == 0, index >= 950)
-    coverage = world(people).measure()
-    assert row(coverage)["counted"] == approx(950)
-    assert row(coverage)["estimate"] == approx(951 * 901 / 801 - 1)
-    balance = coverage.balance.row(0, named=True)
-    assert balance["overcount"] == approx(50)
-    assert balance["omissions"] - balance["overcount"] == approx(balance["estimate"] - 1000)
-    # A fifth of the records were checked: the share's binomial error, times N / n1.
-    expected = 1000 * np.sqrt(0.05 * 0.95 / 200 * 0.8) * 901 / 801
-    source = coverage.uncertainty.filter(source="erroneous enumerations")
-    assert source["se"].item() == approx(expected, rel=0.1)
-
-
-def test_checks_on_the_unlinked_alone_do_not_speak_for_the_linked():
-    index = pl.row_index()
-    checked = (index >= 800) & (index % 2 == 0)
-    people = marked(cells({"11": 800, "10": 200, "01": 100}), checked, index >= 950)
-    assert row(world(people).measure())["counted"] == approx(950)
-
-
 def test_the_linkage_free_estimate_finds_the_population_without_links():
     rng = np.random.default_rng(3)
     fields = {f"f{i}": pl.Series(rng.integers(0, 40, 2000).astype(str)) for i in range(5)}
@@ -137,3 +107,85 @@ def test_a_stratum_on_few_clusters_gets_a_wide_interval_and_a_doubt():
     south = row(coverage, "region=S")
     assert south["upper"] - south["estimate"] > 4 * south["se"]
     assert any(each.doubt and "few clusters" in each.text for each in coverage.findings)
+
+
+def subsampled(own=None):
+    """60,000 people. The census has 98% of easy areas, and 80% of hard ones, a fifth surveyed."""
+    easy = [area(f"e{i}", {"11": 490, "01": 10}, 10, own=own) for i in range(6)]
+    hard = [area(f"h{i}", {"11": 80, "10": 320, "01": 20}, 50, "hard", own) for i in range(6)]
+    return [*easy, *hard, area("rest", {"10": 48_060})]
+
+
+@pytest.mark.parametrize("own", [None, {f"b:{AREA_WEIGHT}": 10.0}])
+def test_households_subsampled_in_hard_areas_give_the_right_total(own):
+    assert row(measured(subsampled(own)))["estimate"] == approx(60_000, rel=3e-4)
+
+
+def test_subsampling_is_noticed_when_the_weights_are_only_relative():
+    parts = [each.with_columns(pl.col(f"b:{WEIGHT}") / 20) for each in subsampled()]
+    assert row(measured(parts))["estimate"] == approx(60_000)
+
+
+def test_weights_adjusted_for_non_response_are_not_adjusted_again():
+    """Easy areas answer in full, and hard ones at 80%, which their weight makes up for."""
+    easy = [area(f"e{i}", {"11": 490, "01": 10}, 10) for i in range(6)]
+    hard = [area(f"h{i}", {"11": 320, "10": 80, "01": 80}, 12.5, "hard") for i in range(6)]
+    assert row(measured([*easy, *hard, area("rest", {"10": 48_060})]))["estimate"] == approx(60_000)
+
+
+def test_three_lists_are_not_cut_to_areas_that_were_subsampled():
+    parts = [
+        each.with_columns(pl.col("seen") + "0", pl.col(f"a:{AREA}").alias(f"c:{AREA}"))
+        for each in subsampled()
+    ]
+    third = [area(f"e{i}", {"111": 49, "011": 1}, 10, **{f"c:{AREA}": f"e{i}"}) for i in range(6)]
+    coverage = measured([*parts, *third])
+    assert coverage.counts.columns == ["stratum", "a", "b", "count"]
+    assert warned(coverage, "seek everyone in the sampled areas")
+
+
+def test_lone_clusters_are_collapsed_for_the_variance_only():
+    """Each design stratum's lists are independent: 3 × 1,000.66 + 3 × 1,000 people."""
+    easy = [area(f"e{i}", {"11": 950, "10": 25, "01": 25}, 1, f"e{i}") for i in range(3)]
+    hard = [area(f"h{i}", {"11": 360, "10": 240, "01": 240}, 1, f"h{i}") for i in range(3)]
+    assert row(measured(easy + hard))["estimate"] == approx(6001, abs=1)
+
+
+def test_many_small_design_strata_add_up_without_bias():
+    """Each area has 30 people. X·(P + 1) / (M + 1) would be too low by (1 − p) / p in each."""
+    rng = np.random.default_rng(4)
+    held = rng.random((36_000, 2)) < [0.7, 0.9]
+    names = pl.Series((np.arange(len(held)) // 30).astype(str))
+    design = {f"a:{AREA}": names, "b:@cluster": names, "b:@design_stratum": names}
+    total = row(world(captured(held).with_columns(**design)).measure())["estimate"]
+    assert total == approx(36_000, rel=0.004)
+
+
+def test_an_area_weight_that_varies_within_its_cluster_is_refused():
+    people = census_and_survey().with_columns((pl.row_index() + 1.0).alias(f"b:{AREA_WEIGHT}"))
+    with pytest.raises(InputError, match="`area_weight` varies within 4"):
+        world(people).measure()
+
+
+def test_the_design_effect_of_clusters_that_are_missed_whole_is_their_size():
+    found = [area(i, {"11": 10}, 5) for i in range(160)]
+    missed = [area(i, {"01": 10}, 5) for i in range(160, 200)]
+    coverage = world(pl.concat(found + missed).drop(f"a:{AREA}")).measure()
+    assert coverage.design_effects.rows() == [("total", approx(10, rel=0.1))]
+
+
+def test_estimates_and_standard_errors_agree_with_rs_survey_package():
+    """R's figures are from benchmarks/survey_package.R."""
+    theirs = {
+        "ratio": (1.153082781, 0.0147119106),
+        "sex=F,tenure=own": (8440.785105, 135.1480185),
+        "sex=F,tenure=rent": (4517.962728, 101.5394449),
+        "sex=M,tenure=own": (8429.966455, 138.8547184),
+        "sex=M,tenure=rent": (4386.701181, 110.6390802),
+        "total": (25775.41547, 356.793029),
+        "logistic": (26311.78852, 336.8298753),
+    }
+    assert our_figures() == {
+        name: (approx(estimate, rel=1e-7), approx(se, rel=0.05))
+        for name, (estimate, se) in theirs.items()
+    }

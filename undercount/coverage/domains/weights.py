@@ -15,21 +15,22 @@ from undercount.rematch.people import index_people
 from undercount.study.settings import Study
 
 
-def record_weights(
-    study: Study, lists: Sequence[Records], linkage: Linkage, coverage: Coverage
-) -> pl.DataFrame:
-    """`record_id` and `weight` for every record of the first list. They add up to the population.
+def record_kinds(study: Study, lists: Sequence[Records], linkage: Linkage) -> pl.DataFrame:
+    """For every record of the first list: `record_id`, its `kind`, and its `share` of that kind.
 
-    Duplicates share their person's factor, and a record out of scope has none. The weight is null
-    in a stratum that has no estimate.
+    Duplicates divide their person's share, and a record out of scope has none.
     """
     people = with_unlinked(lists, index_people(linkage))
     kinds = classify(study, lists, people, stratify(study, lists, linkage))
     records = people.records[0]
     person, kind = records["person"].to_numpy(), kinds.index[records["entity"].to_numpy()]
     share = 1 / np.bincount(person)[person]
-    weight = coverage.by_kind[kind] * share / np.bincount(kind, share)[kind]
-    found = records.select("record_id", weight=weight)
+    found = records.select("record_id", kind=kind, share=share / np.bincount(kind, share)[kind])
     every = lists[0].frame.select(record_id=ID)
-    every = every.join(found, on="record_id", how="left", maintain_order="left")
-    return every.with_columns(pl.col("weight").fill_null(0).fill_nan(None))
+    return every.join(found, on="record_id", how="left", maintain_order="left")
+
+
+def record_weights(kinds: pl.DataFrame, coverage: Coverage) -> pl.DataFrame:
+    """`record_id` and `weight`, which adds up to the population, or is null where it has none."""
+    weight = pl.Series(coverage.by_kind).gather(kinds["kind"]) * kinds["share"]
+    return kinds.select("record_id", weight=weight.fill_null(0).fill_nan(None))

@@ -40,21 +40,56 @@ class _Rows:
     home: Ints  # the dwelling where it was written
 
 
-def draw_country(plan: CountryPlan, land: Land, rng: np.random.Generator) -> Country:
-    age, people = land.age, land.people
-    hidden = ~people.female & (age >= _HIDDEN_AGES[0]) & (age <= _HIDDEN_AGES[1])
+@dataclass(frozen=True)
+class Enumeration:
+    """A census before its checks. Any number of surveys may follow it."""
+
+    land: Land
+    rows: _Rows
+    frame: pl.DataFrame
+    hidden: Bools  # by person: those whom no list can find
+    homes: Homes | None
+    residents: pl.DataFrame
+
+
+def take_census(plan: CountryPlan, land: Land, rng: np.random.Generator) -> Enumeration:
+    """Made-up and imputed records borrow the age and sex of someone at random."""
+    age, home, everyone = land.age, land.people.household, np.arange(plan.size)
+    hidden = ~land.people.female & (age >= _HIDDEN_AGES[0]) & (age <= _HIDDEN_AGES[1])
     hidden &= rng.random(plan.size) < plan.hidden_men
     counted = (luck(land, rng) >= chance_of_being_missed(land)) & ~hidden
-    answers = (luck(land, rng) < plan.response) & ~hidden
+    real = np.flatnonzero(counted)
+    padded = (rng.permutation(len(land.hard)) < plan.padded_areas * len(land.hard))[land.area]
+    hosts = real[padded[home[real]] & (rng.random(len(real)) < plan.padding)]
+    filled = np.flatnonzero(~counted & (rng.random(plan.size) < plan.imputed))
+    real = np.concatenate([real, real[rng.random(len(real)) < plan.duplicates]])
+    extra = len(hosts) + len(filled)
+    rows = _Rows(
+        np.concatenate([real, plan.size + np.arange(extra)]),
+        np.concatenate([real, rng.integers(plan.size, size=extra)]),
+        home[np.concatenate([real, hosts, filled])],
+    )
+    homes = draw_homes(len(land.area), rng) if plan.named else None
+    frame = _written(land, rows, homes, "C", rng)
+    frame = frame.with_columns(_labelled(col.AREA, "A", land.area[rows.home]))
+    if plan.imputed:
+        imputed = np.arange(frame.height) >= len(real) + len(hosts)
+        frame = frame.with_columns(pl.Series(col.IMPUTED, imputed))
+        if plan.named:
+            frame = frame.with_columns(pl.when(~pl.col(col.IMPUTED)).then(pl.col(*_IDENTIFYING)))
+    residents = _described(land, _Rows(everyone, everyone, home))
+    return Enumeration(land, rows, frame, hidden, homes, residents)
 
+
+def take_survey(plan: CountryPlan, census: Enumeration, rng: np.random.Generator) -> Country:
+    land = census.land
     first_stage = sample_areas(plan, land, rng)[land.area]
     rate = np.where(land.hard[land.area], plan.subsampled, 1)
     weight = first_stage / rate * (rng.random(len(rate)) < rate)
-    homes = draw_homes(len(rate), rng) if plan.named else None
-
+    answers = (luck(land, rng) < plan.response) & ~census.hidden
     rows, status = _survey_rows(plan, land, answers, weight > 0, rng)
     unsought = status == (_OUT if plan.procedure == "B" else _IN)
-    survey = _written(land, rows, homes, "S", rng).with_columns(
+    survey = _written(land, rows, census.homes, "S", rng).with_columns(
         pl.Series(col.WEIGHT, weight[rows.home]),
         pl.Series(col.AREA_WEIGHT, first_stage[rows.home]),
         _labelled(col.CLUSTER, "A", land.area[rows.home]),
@@ -63,16 +98,15 @@ def draw_country(plan: CountryPlan, land: Land, rng: np.random.Generator) -> Cou
     if plan.movers:
         mover = pl.Series(col.MOVER, col.MOVER_STATUSES).gather(status)
         survey = survey.with_columns(mover, pl.Series(col.UNSOUGHT, unsought))
-    found = np.isin(np.arange(plan.size), rows.entity[~unsought])
-    census, listed = _census(plan, land, counted, found, weight, homes, rng)
-
-    lists = Records("census", census, not plan.duplicates), Records("pes", survey, True)
+    frame = census.frame
+    if plan.padded_areas:
+        frame = frame.with_columns(_checks(plan, census, rows.entity[~unsought], weight, rng))
+    lists = Records("census", frame, not plan.duplicates), Records("pes", survey, True)
     truth = pl.concat(
         each.frame.select(list=pl.lit(each.name), record_id=col.ID, entity=entity)
-        for each, entity in zip(lists, (listed, rows.entity), strict=True)
+        for each, entity in zip(lists, (census.rows.entity, rows.entity), strict=True)
     )
-    everyone = np.arange(plan.size)
-    return Country(lists, truth, _described(land, _Rows(everyone, everyone, people.household)))
+    return Country(lists, truth, census.residents)
 
 
 def _survey_rows(
@@ -95,45 +129,22 @@ def _survey_rows(
     return _Rows(person, person, where), np.repeat(list(chosen), [len(e) for e in chosen.values()])
 
 
-def _census(
-    plan: CountryPlan,
-    land: Land,
-    counted: Bools,
-    surveyed: Bools,
-    weight: Floats,
-    homes: Homes | None,
-    rng: np.random.Generator,
-) -> tuple[pl.DataFrame, Ints]:
-    """The records of the survey's dwellings are checked. Imputed records borrow an age and sex."""
-    home, real = land.people.household, np.flatnonzero(counted)
-    padded = (rng.permutation(len(land.hard)) < plan.padded_areas * len(land.hard))[land.area]
-    hosts = real[padded[home[real]] & (rng.random(len(real)) < plan.padding)]
-    filled = np.flatnonzero(~counted & (rng.random(plan.size) < plan.imputed))
-    real = np.concatenate([real, real[rng.random(len(real)) < plan.duplicates]])
-    extra = len(hosts) + len(filled)
-    rows = _Rows(
-        np.concatenate([real, plan.size + np.arange(extra)]),
-        np.concatenate([real, rng.integers(plan.size, size=extra)]),
-        home[np.concatenate([real, hosts, filled])],
-    )
-    imputed = np.arange(len(rows.entity)) >= len(real) + len(hosts)
-    frame = _written(land, rows, homes, "C", rng)
-    frame = frame.with_columns(_labelled(col.AREA, "A", land.area[rows.home]))
+def _checks(
+    plan: CountryPlan, census: Enumeration, surveyed: Ints, weight: Floats, rng: np.random.Generator
+) -> list[pl.Expr | pl.Series]:
+    """The E-sample is the census records of the survey's dwellings."""
+    rows = census.rows
+    checked = weight[rows.home] > 0
     if plan.imputed:
-        frame = frame.with_columns(pl.Series(col.IMPUTED, imputed))
-        if homes is not None:
-            frame = frame.with_columns(pl.when(~pl.col(col.IMPUTED)).then(pl.col(*_IDENTIFYING)))
-    if plan.padded_areas:
-        checked = (weight[rows.home] > 0) & ~imputed
-        unmatched = ~np.append(surveyed, np.zeros(extra, dtype=np.bool_))[rows.entity]
-        unresolved = checked & unmatched & (rng.random(len(checked)) < plan.unresolved)
-        erroneous = pl.Series(rows.entity >= plan.size)
-        frame = frame.with_columns(
-            pl.when(pl.Series(checked & ~unresolved)).then(erroneous).alias(col.ERRONEOUS),
-            pl.when(pl.Series(checked)).then(weight[rows.home]).alias(col.ERRONEOUS_WEIGHT),
-            pl.Series(col.UNRESOLVED, unresolved),
-        )
-    return frame, rows.entity
+        checked &= ~census.frame[col.IMPUTED].to_numpy()
+    unresolved = checked & ~np.isin(rows.entity, surveyed)
+    unresolved &= rng.random(len(checked)) < plan.unresolved
+    erroneous = pl.Series(rows.entity >= plan.size)
+    return [
+        pl.when(pl.Series(checked & ~unresolved)).then(erroneous).alias(col.ERRONEOUS),
+        pl.when(pl.Series(checked)).then(weight[rows.home]).alias(col.ERRONEOUS_WEIGHT),
+        pl.Series(col.UNRESOLVED, unresolved),
+    ]
 
 
 def _described(land: Land, rows: _Rows) -> pl.DataFrame:

@@ -1,12 +1,13 @@
 """The national demo: a country with every complication at once, as files that a run reads."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from undercount import records as col
-from undercount.simulation.country.fieldwork import Country, draw_country
+from undercount.simulation.country.fieldwork import Country, take_census, take_survey
 from undercount.simulation.country.land import draw_land
 from undercount.simulation.country.plan import CountryPlan
 
@@ -36,7 +37,7 @@ id = "record_id"
 household = "household"
 area = "area"
 imputed = "imputed"                    # whole-person imputations, which are never linked
-erroneous = "erroneous"                # the E-sample: true, false, unresolved, or blank
+erroneous = "erroneous"                # the E-sample: yes, no, unresolved, or blank
 erroneous_weight = "erroneous_weight"
 
 [[lists]]
@@ -69,27 +70,26 @@ covariates = ["age", "sex", "tenure"]
 area_effects = "district"
 domains = [["district"], ["sex", "band"]]
 sex_ratios = "sex_ratios.csv"
+content = ["sex"]
 
 [rematch]
-path = "{verdicts}"
 """
 
 
 def draw_nation(seed: int, plan: CountryPlan = PLAN) -> Country:
     rng = np.random.default_rng(seed)
-    return draw_country(plan, draw_land(plan, rng), rng)
+    return take_survey(plan, take_census(plan, draw_land(plan, rng), rng), rng)
 
 
-def write_nation(country: Country, name: str, verdicts: str, folder: Path) -> Path:
+def write_nation(country: Country, name: str, answers: Mapping[str, Path], folder: Path) -> Path:
     """Write the lists, the truth, the true sex ratios and study.toml. Return the last's path."""
     folder.mkdir(parents=True, exist_ok=True)
     for each in country.lists:
         frame = each.frame
         if col.UNRESOLVED in frame.columns:
-            mark = pl.when(pl.col(col.UNRESOLVED)).then(pl.lit("unresolved"))
-            frame = frame.with_columns(
-                mark.otherwise(pl.col(col.ERRONEOUS).cast(pl.String)).alias(col.ERRONEOUS)
-            )
+            word = pl.col(col.ERRONEOUS).replace_strict({True: "yes", False: "no"}, default=None)
+            mark = pl.when(col.UNRESOLVED).then(pl.lit("unresolved")).otherwise(word)
+            frame = frame.with_columns(mark.alias(col.ERRONEOUS))
         frame = frame.drop(col.UNRESOLVED, col.UNSOUGHT, strict=False)
         frame = frame.rename(lambda own: "record_id" if own == col.ID else own.lstrip("@"))
         frame.write_csv(folder / f"{each.name}.csv", float_precision=4)
@@ -102,7 +102,8 @@ def write_nation(country: Country, name: str, verdicts: str, folder: Path) -> Pa
         folder / "sex_ratios.csv", float_precision=4
     )
     path = folder / "study.toml"
-    path.write_text(_STUDY.format(name=name, verdicts=verdicts), encoding="utf-8")
+    keys = "".join(f'{key} = "{file}"\n' for key, file in answers.items())
+    path.write_text(_STUDY.format(name=name) + keys, encoding="utf-8")
     return path
 
 
