@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import polars as pl
 
+from undercount.coverage.domains.weights import record_kinds, record_weights
 from undercount.coverage.measure import measure
 from undercount.coverage.result import ESTIMATES, Coverage
 from undercount.errors import InputError
@@ -72,6 +73,11 @@ class Result:
         """The questions for a second look, like `rematch_sample`. They hold personal values."""
         first = self._rematch.first_look() if self._rematch else VERDICTS.to_frame()
         return disputed_sheet(self._study, self._lists, self._linkage, first)
+
+    @cached_property
+    def weights(self) -> pl.DataFrame:
+        """Each first-list record's coverage factor: `record_id`, `weight`."""
+        return record_weights(record_kinds(self._study, self._lists, self._linkage), self._coverage)
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the report, the workbook and the CSV tables, none with a personal value."""

@@ -1,5 +1,6 @@
 import shutil
 
+import polars as pl
 import pytest
 
 from tests.command_line import undercount
@@ -34,6 +35,9 @@ def test_only_the_chosen_strata_and_the_total_change(first_run, project, setting
     assert ("changed for them: sex=M" in done.stderr) == setting.startswith("model")
     assert project.manifest()["rerun_strata"] == ["sex=F"]
     assert (project.out / "confidential/entities.parquet").stat().st_ino == entities
+    weights = pl.read_parquet(project.out / "confidential/weights.parquet")["weight"]
+    total = pl.read_csv(project.estimates()).filter("headline", stratum="total")
+    assert weights.sum() == pytest.approx(total["estimate"].item())
 
     compared = undercount("compare", project.out).stdout
     assert "a rerun of sex=F" in compared
@@ -52,6 +56,7 @@ def test_only_the_chosen_strata_and_the_total_change(first_run, project, setting
         (lambda p: p.answer(), "verdicts were added"),
         (lambda p: p.edit("seed = 1", "seed = 2"), "seed went from 1 to 2"),
         (lambda p: p.add("[disclosure]\nround_to = 5"), "disclosure.round_to"),
+        (lambda p: p.add('[estimation]\ndomains = [["sex"]]'), "estimation.domains"),
     ],
 )
 def test_stale_strata_are_never_mixed_with_new_ones(project, change, reason):

@@ -66,10 +66,10 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
 
         sheets = rematch.write_sheets(run, lists, linked, samples)
         entities = run.do(linkage.list_entities, "", steps.grouping(run), lists, decided)
-        weights = run.do(estimate.list_weights, "", steps.grouping(run), lists, linked, coverage)
+        kinds = run.do(estimate.classify_records, "", steps.grouping(run), lists, linked)
         confidential: dict[str, bytes | Path] = {
             ENTITIES: entities.table_file(),
-            WEIGHTS: weights.table_file(),
+            WEIGHTS: run.do(estimate.list_weights, "", kinds, coverage).table_file(),
             PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
             QUEUE: run.do(write_queue, "", run.reading("seed"), lists, decided).load(),
             **samples.design_files(),
@@ -81,6 +81,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             diagnostics=run.do(linkage.extract_diagnostics, "", linked).name,
             sheets={name: stored.name for name, stored in sheets.items()},
             tabulation=tabulation.name,
+            kinds=kinds.name,
             strata={label: stored.name for label, stored in strata.items()},
         )
         return publish_run(run, sources.inputs, coverage, stages, confidential)
@@ -114,7 +115,6 @@ def stratum_rerun(
         stages = stages.model_copy(update={"strata": names})
         designs = (DESIGN, DUPLICATES_DESIGN, DESIGN_LISTS)
         same = {name: result / name for name in (ENTITIES, PAIRS, QUEUE, *designs)}
-        lists, linked = (reopen(run.folder, entry) for entry in (stages.lists, stages.linkage))
-        weights = run.do(estimate.list_weights, "", steps.grouping(run), lists, linked, coverage)
-        same[WEIGHTS] = weights.table_file()
+        kinds = reopen(run.folder, stages.kinds)
+        same[WEIGHTS] = run.do(estimate.list_weights, "", kinds, coverage).table_file()
         return publish_run(run, inputs, coverage, stages, same, labels)

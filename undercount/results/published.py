@@ -27,6 +27,7 @@ class Stages(BaseModel):
     diagnostics: str
     sheets: dict[str, str] = {}  # by the name of their file
     tabulation: str
+    kinds: str = ""  # of the first list's records. The first release had none
     strata: dict[str, str]  # each one's estimate, by its label
     used: tuple[str, ...] = ()  # these and all the others
 

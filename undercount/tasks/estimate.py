@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage import summary
-from undercount.coverage.domains.weights import record_weights
+from undercount.coverage.domains.weights import record_kinds, record_weights
 from undercount.coverage.estimation.stratum import StratumEstimate, estimate_stratum
 from undercount.coverage.result import Coverage
 from undercount.coverage.tables import Tabulation
@@ -80,8 +80,12 @@ def summarise(
 
 
 @stage
-def list_weights(
-    study: Study, lists: Lists, linkage: Stored[Linkage], coverage: Stored[Coverage]
-) -> pl.DataFrame:
+def classify_records(study: Study, lists: Lists, linkage: Stored[Linkage]) -> pl.DataFrame:
+    """Say which kind each record is, so that a rerun can weight them without loading the lists."""
+    return record_kinds(study, lists.load(), linkage.load())
+
+
+@stage
+def list_weights(kinds: Stored[pl.DataFrame], coverage: Stored[Coverage]) -> pl.DataFrame:
     """Make weights.parquet."""
-    return record_weights(study, lists.load(), linkage.load(), coverage.load())
+    return record_weights(kinds.load(), coverage.load())

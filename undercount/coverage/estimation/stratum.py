@@ -31,6 +31,7 @@ from undercount.estimators.table import Floats
 from undercount.study.settings import Study
 
 CORRECTED = "rematch_corrected"
+_ENOUGH = 30  # clusters, and unmatched people, to give a standard error to about 13%
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def estimate_stratum(
         least=least,
         degrees_of_freedom=tables.degrees_of_freedom,
         biased=not (averaged or uses_chapman(tables)),
-        at_least_its_own=not tables.regression,
+        at_least_its_own=_needs_floor(tables),
     )
     others = comparisons(tables, model, headline, averaged)
     if cross_check and len(tables.lists) > 2:
@@ -105,6 +106,13 @@ def estimate_stratum(
     return StratumEstimate(
         tables.label, fit, headline, others, errors, least, size(tables.scenarios), slopes
     )
+
+
+def _needs_floor(tables: StratumTables) -> bool:
+    """Whether the replicates may be too sure: of an empty cell, or of few clusters that agree."""
+    if tables.degrees_of_freedom is None or len(tables.lists) > 2:
+        return True
+    return not tables.regression and min(tables.degrees_of_freedom, tables.counts[2]) < _ENOUGH
 
 
 def with_cautions(fit: Estimate, tables: StratumTables) -> Estimate:
