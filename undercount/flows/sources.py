@@ -8,8 +8,8 @@ import polars as pl
 from undercount.flows.run import Run
 from undercount.flows.runtime import progress_log
 from undercount.results.cache import Stored
-from undercount.results.manifest import Inputs, input_sha256
-from undercount.study.lists.files import list_sha256
+from undercount.results.manifest import Inputs
+from undercount.study.lists.files import file_sha256, list_sha256
 from undercount.tasks import ingest
 
 
@@ -35,7 +35,7 @@ def find_sources(run: Run) -> Sources:
         reconciled=_answers(run, "reconciled verdicts", rematch.reconciled),
         duplicates=_answers(run, "verdicts on duplicates", rematch.duplicates),
         decisions=_answers(run, "decisions", run.study.linkage.decisions),
-        sex_ratios=input_sha256(ratios) if ratios else None,
+        sex_ratios=file_sha256(ratios) if ratios else None,
     )
     return Sources(inputs, rows)
 
@@ -48,4 +48,4 @@ def _answers(run: Run, what: str, path: Path | None) -> str | None:
             f"There are no {what} yet: {path} does not exist. `undercount review` saves there."
         )
         return None
-    return input_sha256(path)
+    return file_sha256(path)

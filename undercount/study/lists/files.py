@@ -19,13 +19,13 @@ def list_files(settings: ListSettings) -> list[Path]:
 
 def list_sha256(settings: ListSettings) -> str:
     """That of the list's one file, or that of its files' digests, one a line and in order."""
-    digests = list(map(_file_sha256, list_files(settings)))
+    digests = list(map(file_sha256, list_files(settings)))
     if len(digests) == 1:
         return digests[0]
     return hashlib.sha256("".join(f"{digest}\n" for digest in digests).encode()).hexdigest()
 
 
-def _file_sha256(path: Path) -> str:
+def file_sha256(path: Path) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
