@@ -1,4 +1,5 @@
 import errno
+import io
 import subprocess
 import sys
 from importlib.metadata import version
@@ -57,3 +58,14 @@ def test_a_table_shows_users_text_whole_and_as_text(capsys):
     shown = capsys.readouterr().out
     assert all(text in shown for text in ("[red]", long, "[2J[link=x]:smile:"))
     assert "\x1b" not in shown
+
+
+@pytest.mark.parametrize(
+    ("locale", "shown"), [("ascii", "Leë 连".encode()), ("cp1252", b"Le\xeb \\u8fde")]
+)
+def test_any_text_is_printed_whatever_the_locale(monkeypatch, locale, shown):
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding=locale))
+    terminal.accept_any_text()
+    terminal.show("Leë 连")
+    assert sys.stdout.buffer.getvalue().strip() == shown

@@ -9,8 +9,6 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from undercount.checks import Check
 from undercount.errors import InputError
-from undercount.readers.files import read_bytes
-from undercount.results import disk
 from undercount.study.settings import Study
 
 FORMAT = 1
@@ -59,14 +57,6 @@ class Manifest(Making):
     previous_run: str | None
     published: datetime
     files: dict[str, str]  # the SHA-256 of each, by its path
-
-
-def input_sha256(path: Path) -> str:
-    try:
-        return disk.sha256(path)
-    except OSError:
-        read_bytes(path)  # which says what is wrong in the words that every command uses
-        raise
 
 
 def settings_of(study: Study) -> dict[str, Any]:
