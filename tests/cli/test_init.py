@@ -193,7 +193,7 @@ def total(study):
 
 @pytest.mark.parametrize(
     ("name", "perfectly_linked", "within"),
-    [("essnet", 25_943.8, 0.01), ("three_lists", 10_385.8, 0.01), ("mock_pes", 505.6, 0.03)],
+    [("three_lists", 10_385.8, 0.01), ("mock_pes", 505.6, 0.03)],
 )
 def test_an_unedited_draft_of_the_reference_lists_gives_their_total(
     tmp_path, shared_data, name, perfectly_linked, within
@@ -203,6 +203,13 @@ def test_an_unedited_draft_of_the_reference_lists_gives_their_total(
     assert study.fields.items() >= own.fields.items()
     assert not study.fields.keys() & {"record_id", "hid", "household"}
     assert total(study) == pytest.approx(perfectly_linked, rel=within)
+
+
+def test_the_draft_of_essnet_is_its_written_study(tmp_path, shared_data):
+    own = load_study(shared_data / "essnet" / "study.toml")
+    study = drafted(tmp_path, *(one.path for one in own.lists))
+    assert study.fields == own.fields
+    assert [(one.id, one.columns, one.values) for one in study.lists] == [("record_id", {}, {})] * 2
 
 
 def test_a_study_file_is_never_overwritten(tmp_path, lists, monkeypatch):

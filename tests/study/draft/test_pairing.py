@@ -140,3 +140,17 @@ def test_real_lists_in_their_sources_own_columns_are_paired(tmp_path, shared_dat
         ("state", "state_abbrev"): "category",
         ("party", "party_code"): "category",
     }
+
+
+@pytest.mark.parametrize(
+    ("case", "files", "pair"),
+    [
+        ("surname-first", "a b", ("forename surname", "name")),
+        ("birth-year", "a b", ("born", "birth_year")),
+        ("init-age-dob", "census pes", ("born", "age")),
+    ],
+)
+def test_the_columns_that_were_once_dropped_are_paired(tmp_path, shared_data, case, files, pair):
+    folder = shared_data.parent / "faults" / "linkage" / case
+    _, fields, _ = draft(tmp_path, *(pl.read_csv(folder / f"{n}.csv") for n in files.split()))
+    assert fields[pair] == ("date" if "born" in pair else "name")

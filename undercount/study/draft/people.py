@@ -39,19 +39,22 @@ def same_people(
     ours: Sequence[Portrait], theirs: Sequence[Portrait], suggested: Sequence[Pair]
 ) -> SamePeople:
     """Those who agree in the `suggested` pairs of columns, or share words in whichever columns."""
-    by_columns = _by_columns(suggested)
+    sizes = [len(side[0].values) if side else 1 for side in (ours, theirs)]
+    beyond_strangers = pl.col("bits") > math.log2(math.prod(sizes)) + 1
+    found = _by_columns(suggested)
     # Among very many columns, some strangers agree on several. Shuffled columns show how well.
     by_luck = _by_columns(
         [(one, _shuffled(other, at)) for at, (one, other) in enumerate(suggested)]
     )
     if by_luck.height > FEWEST_PEOPLE:
-        by_columns = by_columns.filter(pl.col("bits") > by_luck["bits"].max())
-    found = pl.concat([by_columns, _by_words(ours, theirs)])
+        found = found.filter(pl.col("bits") > by_luck["bits"].max())
+    named = any(one.kind == "name" for one, _ in suggested)
+    if not named or found.filter(beyond_strangers).height < _MOST_PEOPLE:
+        found = pl.concat([found, _by_words(ours, theirs)])
     for side in _SIDES:
         found = found.filter(pl.col("bits") == pl.col("bits").max().over(side))
     found = found.unique(_SIDES).sort(_SIDES)
-    sizes = [len(side[0].values) if side else 1 for side in (ours, theirs)]
-    people = found.filter(pl.col("bits") > math.log2(math.prod(sizes)) + 1)
+    people = found.filter(beyond_strangers)
     sure = people.height >= FEWEST_PEOPLE
     if not sure:  # a stranger would agree so well with one record in four
         people = found.filter(pl.col("bits") > math.log2(max(sizes)) + 2)

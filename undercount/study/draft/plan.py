@@ -15,7 +15,7 @@ from undercount.study.consistency import RESERVED_FIELDS, RESERVED_LISTS
 from undercount.study.draft import roles
 from undercount.study.draft.design import find_roles
 from undercount.study.draft.pairing import Group, Pairing, pair_lists
-from undercount.study.draft.portraits import Portrait, portray
+from undercount.study.draft.portraits import Portrait, portray, sample_rows
 from undercount.study.draft.sources import open_sources
 from undercount.study.lists.codings import spelling_key, tally
 from undercount.study.lists.synonyms import sexes
@@ -160,8 +160,8 @@ def _part_of(whole: FieldPlan, shared: Sequence[FieldPlan]) -> FieldPlan | None:
 def _holds(whole: Portrait, part: Portrait) -> bool:
     if not part.is_worded or part.words_in_value >= whole.words_in_value:
         return False
-    stray = part.words.list.set_difference(whole.words).list.len()
-    return (stray == 0).sum() > 0.9 * part.words.count()
+    own, held = (column.split(sample_rows(column.typed)) for column in (part, whole))
+    return (own.list.set_difference(held).list.len() == 0).sum() > 0.9 * own.count()
 
 
 def _doubt_pairing(lists: Sequence[ListDraft], pairing: Pairing) -> None:

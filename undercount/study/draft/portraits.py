@@ -84,7 +84,8 @@ class Portrait:
 
     @cached_property
     def words_in_value(self) -> float:
-        return int(self.words.list.len().sum()) / max(self.words.count(), 1)
+        words = self.split(_sample(self.typed))
+        return int(words.list.len().sum()) / max(words.count(), 1)
 
     @cached_property
     def form(self) -> Literal["date", "year", "age"] | None:
@@ -161,8 +162,11 @@ def _share(values: pl.Series, pattern: str) -> float:
 
 
 def _sample(values: pl.Series) -> pl.Series:
-    present = values.drop_nulls()
-    return present.gather_every(max(1, len(present) // _SAMPLE))
+    return sample_rows(values.drop_nulls())
+
+
+def sample_rows(values: pl.Series) -> pl.Series:
+    return values.gather_every(max(1, len(values) // _SAMPLE))
 
 
 def _portrait(table: TextTable, typed: pl.Series) -> Portrait:
