@@ -25,7 +25,7 @@ HTTP = httpx.Client(timeout=60, trust_env=False, headers={"Connection": "close"}
 SERVER_COMMAND = ["prefect", "server", "start", "--host", "127.0.0.1", "--port"]
 
 
-def eventually(probe, what, seconds=180):
+def eventually(probe, what, seconds=120):
     """The first true value of the probe. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (found := probe()):

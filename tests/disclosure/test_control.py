@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import polars as pl
 import pytest
@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.report import made
 from undercount.checks import Check
-from undercount.coverage.result import Finding
+from undercount.coverage.result import Coverage, Finding
 from undercount.disclosure.control import control, control_checks
 from undercount.disclosure.results import gather
 from undercount.disclosure.suppression import WITHHELD
@@ -37,7 +37,7 @@ def test_nothing_changes_unless_the_study_asks():
 
 
 def test_every_count_is_a_multiple_of_the_base():
-    results = controlled(made.coverage(ODD, areas={"a": 1003, "b": 602}), round_to=5)
+    results = controlled(made.coverage(ODD, areas={"a": 1003, "b": 602}), round_to=7)
     coverage, step = results.coverage, results.steps["survey"]
     counts = [
         coverage.estimates.select(pl.col(pl.Float64).exclude("undercount_rate")),
@@ -46,7 +46,7 @@ def test_every_count_is_a_multiple_of_the_base():
         coverage.error_rates.select("checked"),
         coverage.uncertainty.select("se"),
         coverage.sensitivity.select("estimate"),
-        coverage.rematch_sizes.select("half_width"),
+        coverage.rematch_sizes,
         coverage.balance.drop("stratum"),
         coverage.small_areas.select("counted", "estimate"),
         results.overlap.select("count"),
@@ -54,7 +54,7 @@ def test_every_count_is_a_multiple_of_the_base():
         pl.DataFrame([[*step.history, step.candidates]], strict=False),
     ]
     for table in counts:
-        assert (table.to_numpy() % 5 == 0).all(), table
+        assert (table.to_numpy() % 7 == 0).all(), table
 
 
 def test_tables_that_round_alike_are_published_alike():
@@ -78,10 +78,10 @@ def test_rounding_only_widens_intervals_and_rows_still_reconcile():
     assert (balance["omissions"] == rounded.estimates.filter("headline")["undercount"]).all()
 
 
-def test_a_finding_keeps_only_whole_percentages():
-    finding = Finding("no_overcount", False, "0.94% is erroneous, which adds +12.62%.")
+def test_a_finding_keeps_only_whole_percentages_and_no_count():
+    finding = Finding("no_overcount", False, "0.94% of 1,343 is erroneous, which adds +12.62%.")
     rounded = controlled(replace(made.coverage(), findings=(finding,)), round_to=5).coverage
-    assert rounded.findings[0].text == "<1% is erroneous, which adds +13%."
+    assert rounded.findings[0].text == "<1% of # is erroneous, which adds +13%."
 
 
 def test_the_overlap_is_summed_before_small_cells_round_to_nothing():
@@ -142,8 +142,10 @@ def test_small_areas_are_withheld_by_the_same_rule():
     ],
 )
 def test_areas_within_strata_reveal_neither_each_other_nor_a_stratum(sizes, areas, hidden):
-    nesting = pl.DataFrame({"area": list(areas), "stratum": [f"sex={area[0]}" for area in areas]})
-    coverage = replace(of_sizes(*sizes, areas=areas), area_strata=nesting)
+    nesting = pl.DataFrame({"area": list(areas), "people": areas.values()}).with_columns(
+        stratum="sex=" + pl.col("area").str.head(1)
+    )
+    coverage = replace(of_sizes(*sizes, areas=areas), cells=nesting)
     published = controlled(coverage, threshold=10).coverage.small_areas
     assert published.filter(pl.col("counted").is_null())["area"].to_list() == hidden
 
@@ -171,3 +173,17 @@ def test_text_loses_its_numbers_but_not_its_names():
     assert check.detail == (
         "At step 2, # records (#%) of census 2021 in sex=1 lack x2; see M1. Found #."
     )
+
+
+def test_a_figure_that_has_no_rule_cannot_be_published():
+    coverage = made.coverage()
+    widened = replace(coverage, balance=coverage.balance.with_columns(children=3))
+    with pytest.raises(NotImplementedError, match=r"no rule for balance\.children"):
+        controlled(widened, round_to=5)
+
+    @dataclass(frozen=True)
+    class WithMore(Coverage):
+        homeless: int = 3
+
+    with pytest.raises(NotImplementedError, match="no rule for homeless"):
+        controlled(WithMore(**vars(coverage)), threshold=5)

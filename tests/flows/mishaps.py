@@ -155,7 +155,10 @@ STOPPED = {
     ),
     "linkage": _faulty("collect_entities", linkage, "collect", _doubled_link),
     "rematch": _faulty(
-        "read_verdicts", rematch.verdicts, "read_verdicts", lambda v: pl.concat([v, v[:1]])
+        "read_verdicts",
+        rematch.verdicts,
+        "read_rematch",
+        lambda r: replace(r, verdicts=pl.concat([r.verdicts, r.verdicts[:1]])),
     ),
     "tables": _faulty(*_TABULATE, _lost_people),
     "estimates": _faulty("summarise", estimate.summary, "summarise", _wrong_total),

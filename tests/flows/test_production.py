@@ -159,17 +159,23 @@ def test_serve_does_a_scheduled_run_alerts_to_a_moved_estimate_and_refuses_a_nam
     assert alert["text"].startswith('Zoe\'s "small" study: An estimate is outside')
     total = alert["details"]["strata"][0]
     assert total["after"]["estimate"] < total["before"]["lower"]
-    server.set_state(server.waiting("undercount-run/zoe-s-small-study"), type="CRASHED")
+    another = f"{server.url}/deployments/{scheduled['deployment_id']}/create_flow_run"
+    server.set_state(HTTP.post(another, json={}).json(), type="CRASHED")
     assert called(calls, "undercount.run.crashed", 'Zoe\'s "small" study: A run crashed')
 
 
 def test_the_server_notices_a_silent_run_an_overdue_run_and_an_unserved_schedule(
     server, abandoned, webhook
 ):
+    from undercount.flows.alerts import was_acted_on
+
     killed, late = abandoned
     assert server.ended(killed)["state_type"] == "CRASHED"
     (alert,) = called(webhook[1], "undercount.run.crashed", "abandoned")
     assert alert["details"]["subject"] == killed["name"]
+    crash = server.ended(killed)["state"]["id"]
+    eventually(lambda: was_acted_on(crash), "the alert's record")
+    assert not was_acted_on(killed["state"]["id"])
 
     def subjects():
         quiet = called(webhook[1], "undercount.schedule.quiet", "abandoned")
@@ -207,7 +213,8 @@ def test_after_a_reboot_mid_run_the_worker_publishes_and_the_webhook_hears_of_th
         assert scheduled["name"].startswith("small 20")
         assert project.manifest()["flow_run"] == scheduled["id"]
         assert server.has(f"flow_runs/{killed['id']}")["state_type"] == "CRASHED"
-        assert len(called(calls, "undercount.run.crashed", "small 20")) == 1
+        (alert,) = called(calls, "undercount.run.crashed", "small")
+        assert alert["details"]["subject"].startswith("small 20")
 
         project.add('[estimation]\nstratum_models."sex=F" = "census*pes + admin"')
         run_documented("prefect deployment run")

@@ -4,7 +4,7 @@ import pytest
 
 from undercount.records import AREA, Records
 from undercount.study.labels import personal_labels
-from undercount.study.settings import Study
+from undercount.study.settings import EstimationSettings, Study
 
 SIZE = 3000
 STUDY = Study(
@@ -24,14 +24,14 @@ def words(stem, kinds, seed, skew=1.0):
     return pl.Series([stem + "".join("abcdefghij"[int(d)] for d in str(rank)) for rank in ranks])
 
 
-def faults(census, survey, surnames=2000):
+def faults(census, survey, surnames=2000, study=STUDY):
     lists = []
     for seed, (name, changes) in enumerate({"census": census, "survey": survey}.items()):
         frame = pl.DataFrame(
             {"forename": words("Zyx", 300, seed), "surname": words("Zyq", surnames, seed + 2)}
         ).with_columns(sex=pl.Series(["F", "M"] * (SIZE // 2)))
         lists.append(Records(name, frame.with_columns(**changes)))
-    found = personal_labels(STUDY, lists)
+    found = personal_labels(study, lists)
     assert "zy" not in repr(found).lower()
     return list(found)
 
@@ -72,3 +72,13 @@ def test_names_and_ids_are_found_in_whichever_list(census, survey, stopped, surn
 )
 def test_small_areas_a_long_tail_and_places_named_after_people_pass(columns):
     assert faults(columns, columns) == []
+
+
+@pytest.mark.parametrize("stray", [{"sex": "surname"}, SWAP])
+def test_one_name_among_the_codes_stops_a_domain_but_not_strata_which_pool_it(stray):
+    one = {name: pl.when(ROW == 41).then(other).otherwise(name) for name, other in stray.items()}
+    assert faults(one, {}) == []
+    by_domain = STUDY.model_copy(update={"estimation": EstimationSettings(domains=[["sex"]])})
+    assert faults(one, {}, study=by_domain) == ["census"]
+    rare = {"sex": pl.when(ROW == 41).then(pl.lit("Other")).otherwise("sex")}
+    assert faults(rare, {}, study=by_domain) == []

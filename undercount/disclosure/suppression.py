@@ -1,70 +1,80 @@
-"""Withholding small strata and areas, and those from which they could be worked out."""
+"""Which strata, areas and domains are suppressed: the small, and those that would reveal them."""
 
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 
 import polars as pl
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from undercount.coverage.result import Coverage
+from undercount.disclosure.differencing import against_differencing
 from undercount.disclosure.results import Results
+from undercount.disclosure.rules import CATEGORY
 from undercount.estimators.table import TOTAL
 
 WITHHELD = "Withheld for confidentiality."
-_CONCERNS = "The details concern a withheld stratum."
 
-_DETAIL = ("model", "estimate", "se", "lower", "upper", "counted", "undercount", "undercount_rate")
+Suppressed = Mapping[str, Collection[str]]  # the labels, by stratum, area, domain and category
 
 
-def withhold(results: Results, threshold: int) -> Results:
+def choose_suppressed(results: Results, threshold: int) -> Suppressed:
     coverage = results.coverage
-    labels = _small_strata(results, threshold)
-    small = pl.col("stratum").is_in(labels)
+    tables = _sizes(coverage)
+    hidden = {"stratum": _small_strata(results, threshold)}
+    for name, sizes in sorted(tables.items(), key=lambda table: table[1].height):
+        if TOTAL in hidden["stratum"]:
+            hidden[name] = set(sizes["label"])
+        else:
+            hidden[name] = _small_within(sizes, name, coverage.cells, hidden, threshold)
+    if tables and TOTAL not in hidden["stratum"] and not coverage.cells.is_empty():
+        hidden = against_differencing(coverage.cells, hidden, threshold)
+    domains = {label for name in tables if name != "area" for label in hidden[name]}
+    return {
+        "stratum": hidden["stratum"],
+        "area": hidden.get("area", set()),
+        "domain": domains,
+        "category": _small_categories(coverage, hidden["stratum"] | domains, threshold),
+    }
 
-    def discreet(text: str) -> str:
-        return _CONCERNS if TOTAL in labels or any(label in text for label in labels) else text
 
-    notes = coverage.estimates["note"].drop_nulls().unique()
-    note = pl.col("note").replace({text: discreet(text) for text in notes})
-    estimates = coverage.estimates.filter(~small | pl.col("headline")).with_columns(
-        pl.when(~small).then(pl.col(_DETAIL)),
-        status=pl.when(small).then(pl.lit("no_estimate")).otherwise("status"),
-        note=pl.when(small).then(pl.lit(WITHHELD)).otherwise(note),
+def _small_categories(coverage: Coverage, groups: Collection[str], threshold: int) -> set[str]:
+    """Of content error. A column that divides suppressed groups would count their links."""
+    rows = coverage.content_error.with_columns(
+        label=CATEGORY, size=pl.min_horizontal("census", "survey")
     )
-    areas = coverage.small_areas
-    small_areas = _small_areas(coverage, labels, threshold)
-    coverage = replace(
-        coverage,
-        estimates=estimates,
-        counts=coverage.counts.filter(~small),
-        error_rates=coverage.error_rates.filter(~small),
-        uncertainty=coverage.uncertainty.filter(~small),
-        balance=coverage.balance.filter(~small),
-        small_areas=areas.with_columns(
-            pl.when(~pl.col("area").is_in(small_areas)).then(pl.col("counted", "estimate"))
-        ),
-        findings=tuple(replace(each, text=discreet(each.text)) for each in coverage.findings),
-    )
-    results = replace(results, coverage=coverage)
-    return _without_totals(results) if TOTAL in labels else results
+    small: set[str] = set()
+    for (column,), sizes in rows.partition_by("column", as_dict=True).items():
+        divides = any(group == TOTAL or f",{column}=" in f",{group}" for group in groups)
+        small |= set(sizes["label"]) if divides else _too_small(sizes, threshold)
+    return small
 
 
-def _too_small(sizes: pl.DataFrame, threshold: int) -> list[str]:
+def _sizes(coverage: Coverage) -> dict[str, pl.DataFrame]:
+    """The rows of each table that divides the census, under its column's name in `cells`."""
+    tables = {"area": coverage.small_areas.select(label="area", size="counted")}
+    for (by,), rows in coverage.domains.partition_by("by", as_dict=True).items():
+        tables[f"by {by}"] = rows.select(label="domain", size="counted")
+    return {name: sizes for name, sizes in tables.items() if sizes.height}
+
+
+def _too_small(sizes: pl.DataFrame, threshold: int) -> set[str]:
     """The labels below the threshold, then the next smallest until subtraction reveals nothing.
 
     A total less its published parts gives the sum of the others, so these must be at least two,
     and together reach the threshold.
     """
-    chosen: list[str] = []
+    chosen: set[str] = set()
     together = 0.0
     for label, size in sizes.fill_null(0).sort("size", "label").select("label", "size").rows():
         exposed = bool(chosen) and (len(chosen) == 1 or together < threshold)
         if size >= threshold and not exposed:
             break
-        chosen.append(label)
+        chosen.add(label)
         together += size
     return chosen
 
 
-def _small_strata(results: Results, threshold: int) -> list[str]:
+def _small_strata(results: Results, threshold: int) -> set[str]:
     """A stratum's size is its people in the first list, or in its table if those are fewer."""
     counts = results.coverage.counts
     seen = counts.group_by("stratum").agg(seen=pl.col("count").sum())
@@ -72,50 +82,41 @@ def _small_strata(results: Results, threshold: int) -> list[str]:
         label="stratum", size=pl.min_horizontal("counted", "seen")
     )
     if min(results.total["counted"] or 0, counts["count"].sum()) < threshold:
-        return [*sizes["label"], TOTAL]
+        return {*sizes["label"], TOTAL}
     small = _too_small(sizes, threshold)
-    return [*small, TOTAL] if small and sizes.height == 1 else small
+    return small | {TOTAL} if small and sizes.height == 1 else small
 
 
-def _small_areas(coverage: Coverage, small_strata: list[str], threshold: int) -> list[str]:
-    """Where areas lie within strata, each region's areas add up to its strata.
+def _small_within(
+    sizes: pl.DataFrame, name: str, cells: pl.DataFrame, earlier: Suppressed, threshold: int
+) -> set[str]:
+    """Where a table's rows lie within those of an earlier table, they add up by region.
 
-    So the rule must hold within each region, and a region's areas would give away a withheld
-    stratum whose companions lie elsewhere.
+    So the rule must hold within each region, and a region's rows would give away a suppressed row
+    of the earlier table whose companions lie elsewhere.
     """
-    sizes = coverage.small_areas.select(label="area", size="counted")
-    regions = _regions(coverage.area_strata)
-    if len(regions) < 2:
-        return _too_small(sizes, threshold)
-    small: list[str] = []
-    for region in regions:
-        inside = sizes.filter(pl.col("label").is_in(region["area"].implode()))
-        exposed = region["stratum"].is_in(small_strata).any()
-        small += inside["label"].to_list() if exposed else _too_small(inside, threshold)
-    return small
+    small: set[str] = set()
+    nested = False
+    for other, hidden in earlier.items() if cells.height else ():
+        pairs = _regions(cells.select(label=name, other=other).drop_nulls().unique())
+        if pairs["region"].n_unique() < 2:
+            continue
+        nested = True
+        exposed = pl.col("other").is_in(list(hidden)).any().over("region")
+        rows = sizes.join(pairs.select("label", "region", exposed=exposed).unique(), on="label")
+        small |= set(rows.filter("exposed")["label"])
+        doubtful = rows.filter(~pl.col("exposed"), pl.col("size").min().over("region") < threshold)
+        for region in doubtful.partition_by("region"):
+            small |= _too_small(region, threshold)
+    below = set(sizes.filter(pl.col("size").fill_null(0) < threshold)["label"])
+    return small | below if nested else _too_small(sizes, threshold)
 
 
-def _regions(pairs: pl.DataFrame) -> list[pl.DataFrame]:
-    """Splits pairs of area and stratum into the groups that share neither."""
-    pairs = pairs.with_row_index("region")
-    while True:
-        joined = pairs
-        for shared in ("area", "stratum"):
-            joined = joined.with_columns(pl.col("region").min().over(shared))
-        if joined.equals(pairs):
-            return pairs.partition_by("region")
-        pairs = joined
-
-
-def _without_totals(results: Results) -> Results:
-    """Where the whole population is below the threshold, nothing about it is published."""
-    coverage = results.coverage
-    coverage = replace(
-        coverage,
-        lists=coverage.lists.with_columns(pl.when(False).then(pl.exclude("list")).name.keep()),
-        models=coverage.models.clear(),
-        sensitivity=coverage.sensitivity.clear(),
-        rematch_sizes=coverage.rematch_sizes.clear(),
-        small_areas=coverage.small_areas.clear(),
-    )
-    return replace(results, coverage=coverage, overlap=results.overlap.clear(), steps={})
+def _regions(pairs: pl.DataFrame) -> pl.DataFrame:
+    """Numbers the groups of pairs that share neither label."""
+    if pairs.is_empty():
+        return pairs.with_columns(region=0)
+    ours, theirs = (pairs[name].rank("dense").to_numpy() for name in ("label", "other"))
+    theirs = theirs + ours.max()
+    graph = coo_array(([1] * len(ours), (ours, theirs)), shape=(theirs.max() + 1,) * 2)
+    return pairs.with_columns(region=connected_components(graph, directed=False)[1][ours])

@@ -88,11 +88,10 @@ def _plausibility(name: str, kind: FieldKind, tally: pl.DataFrame, field: bool) 
     if field and kind in ("name", "date") and tally["count"].sum() >= _ENOUGH:
         found["commonest"] = _share(tally, pl.col("count").rank("ordinal", descending=True) == 1)
     if kind == "date":
-        # A source of strata needs only its year.
-        real = is_real(value) | value.str.contains(r"^\d{4}(-00-00|-\d\d-00)?$")
+        real = is_real(value)
         possible = real & (value.str.head(4).cast(pl.Int32, strict=False) <= this_year)
         found |= {"unreadable": 1 - _share(tally, real), "quantity": "date"}
-        found["kind_remedy"] = "Check the field's kind, and the list's `date_order`."
+        found["kind_remedy"] = "Check the field's kind, and the list's `date_order` and `calendar`."
     elif kind == "number":
         number = value.cast(pl.Float64, strict=False)
         possible, quantity = value.str.contains(PLAIN_NUMBER), "number"
@@ -114,6 +113,8 @@ def _agreement(
     kind: FieldKind, ours: pl.DataFrame, theirs: pl.DataFrame, stratum: bool
 ) -> dict[str, Any]:
     """How far one list's values are the others'. Either may cover only part of the other."""
+    if kind in ("name", "date") and not stratum:
+        ours, theirs = _comparable(kind, ours, theirs)
     value = pl.col("value") if kind == "category" else pl.col("value").str.to_lowercase()
     overlap = max(
         _share(one, value.is_in(other.select(value).to_series().implode()))
@@ -127,6 +128,17 @@ def _agreement(
     if not stratum:
         return {"category_overlap": overlap, **codings}
     return {"strata_overlap": overlap, "rest": overlap if overlap >= MOST else None, **codings}
+
+
+def _comparable(kind: FieldKind, *tallies: pl.DataFrame) -> list[pl.DataFrame]:
+    """Names word by word, in any order, and dates by year if a list mostly lacks whole ones."""
+    value = pl.col("value")
+    if kind == "name":
+        words = value.str.extract_all(r"[\w'’]+")
+        return [tally.with_columns(words).explode("value") for tally in tallies]
+    if max(_share(tally, value.str.contains("-00$|~$")) for tally in tallies) > 0.5:
+        return [tally.with_columns(value.str.head(4)) for tally in tallies]
+    return list(tallies)
 
 
 def _coding(kind: FieldKind, tally: pl.DataFrame, other: pl.DataFrame) -> str:

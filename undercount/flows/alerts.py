@@ -27,6 +27,9 @@ LONGEST_SILENCE = timedelta(minutes=10)
 # Longer than a heartbeat, so that a run which only waits for a long one raises no alarm.
 LONGEST_DELAY = timedelta(minutes=5)
 
+# The state's message, where we found the crash and have announced it ourselves.
+FOUND_DEAD = "Its process was killed, or its machine stopped."
+
 Related = list[ResourceSpecification | dict[str, str | list[str]]]
 
 _RUN = "prefect.flow-run."
@@ -39,7 +42,6 @@ _PAYLOAD = """{%% set details = %s %%}{
   "event": {{ %s | tojson }},
   "details": {{ details | tojson }}
 }"""
-_CRASHED = "A run crashed. The last result is unharmed, and the next run resumes the work."
 _QUIET = "No scheduled run is starting. Start the worker, or `undercount serve`, again."
 
 
@@ -79,20 +81,26 @@ def set_up_alerts(url: str, study: str | None = None, *, scheduled: bool = True)
         name,
         "A gate or a run failed, or an estimate left the last run's interval.",
         EventTrigger(
-            expect={monitor.GATE_FAILED, monitor.RUN_FAILED, monitor.ESTIMATE_MOVED},
+            expect={
+                monitor.GATE_FAILED,
+                monitor.RUN_FAILED,
+                monitor.RUN_CRASHED,
+                monitor.ESTIMATE_MOVED,
+            },
             match=ResourceSpecification({"prefect.resource.id": resource}),
         ),
         call("event.event", "event.payload"),
     )
     _save(
         f"{name}.crashed",
-        "A run crashed.",
+        "Prefect found that a run crashed.",
         EventTrigger(
             expect={f"{_RUN}Crashed"},
+            match=ResourceSpecification({"prefect.state-message": f"!{FOUND_DEAD}"}),
             match_related=_ours(study),
             for_each={"prefect.resource.id"},
         ),
-        call_with(monitor.RUN_CRASHED, _CRASHED),
+        call_with(monitor.RUN_CRASHED, monitor.CRASH_MESSAGE),
     )
     _save(
         f"{name}.quiet",
@@ -127,15 +135,28 @@ def failed_calls(study: str) -> list[str]:
     return []
 
 
+def was_acted_on(state: UUID) -> bool:
+    """Whether a run's change of state set off an automation."""
+    wanted = {
+        "event": {"name": ["prefect.automation.triggered"]},
+        "related": {"id": [f"prefect.event.{state}"]},
+    }
+    return bool(_latest_event(wanted))
+
+
+def _latest_event(wanted: dict[str, Any]) -> list[dict[str, Any]]:
+    recent = {"occurred": {"since": (datetime.now(UTC) - _CALLS_REMEMBERED).isoformat()}}
+    with get_client(sync_client=True) as client:
+        query = {"filter": wanted | recent, "limit": 1}
+        return list(client.request("POST", "/events/filter", json=query).json()["events"])
+
+
 def _fault_in_last_call(automations: Sequence[str]) -> str | None:
     wanted = {
-        "occurred": {"since": (datetime.now(UTC) - _CALLS_REMEMBERED).isoformat()},
         "event": {"name": [f"prefect.automation.action.{end}" for end in ("executed", "failed")]},
         "resource": {"labels": {"prefect.resource.name": automations}},
     }
-    with get_client(sync_client=True) as client:
-        answer = client.request("POST", "/events/filter", json={"filter": wanted, "limit": 1})
-    for event in answer.json()["events"]:
+    for event in _latest_event(wanted):
         status = event["payload"].get("status_code")
         if status is None or not httpx.codes.is_success(status):
             cause = f"answered with status {status}" if status else "could not be reached"

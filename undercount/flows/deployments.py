@@ -106,7 +106,7 @@ def _watch(study: str, folder: ResultsFolder, tell: Callable[[str], None]) -> No
     while True:
         time.sleep(_SECONDS_BETWEEN_LOOKS)
         with suppress(httpx.HTTPError, OSError, InputError):  # the next run will meet it, and say
-            look_for_crash(folder, tell)
+            look_for_crash(folder, study, tell)
         for fault in set(alerts.failed_calls(study)) - told:
             tell(fault)
             told.add(fault)

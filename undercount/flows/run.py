@@ -21,7 +21,7 @@ from undercount.flows.runtime import progress_log
 from undercount.quoting import screened
 from undercount.records import Records
 from undercount.results.cache import Stored
-from undercount.results.folder import ResultsFolder, default_folder
+from undercount.results.folder import SHEETS, ResultsFolder, default_folder
 from undercount.results.manifest import Timing
 from undercount.results.publish import recover, refuse_without_links
 from undercount.study.labels import screen_for
@@ -102,7 +102,7 @@ class Run:
     def reading(self, *sections: str) -> Study:
         """The study as one stage sees it, so that no other section's change reruns that stage."""
         study = self.study.model_copy(
-            update={"rematch": self.study.rematch.model_copy(update={"path": None})}
+            update={"rematch": self.study.rematch.model_copy(update=dict.fromkeys(SHEETS.values()))}
         )
         others = {
             name: info.default
@@ -134,7 +134,7 @@ def start_run(study: str, out: str | None, dask: str | None) -> Iterator[Run]:
             undelivered = failed_calls(name)
             for fault in undelivered:
                 get_run_logger().warning(fault)
-            with folder.locked(_say), attended(folder, _say), _workers(dask) as workers:
+            with folder.locked(_say), attended(folder, name, _say), _workers(dask) as workers:
                 refuse_without_links(folder)
                 recover(folder)
                 # The study may have been corrected while this run waited for the folder.

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import polars as pl
 
-from undercount.quoting import SHARED_BY, Screen, shared_codes
-from undercount.readers.words import toml_key
+from undercount.quoting import FEW_VALUES, SHARED_BY, Screen, shared_codes
+from undercount.readers.words import listing, toml_key
 from undercount.records import AREA, Records
 from undercount.study.settings import Study
 
@@ -38,10 +38,12 @@ def personal_labels(study: Study, lists: Sequence[Records]) -> dict[str, str]:
     faults: dict[str, str] = {}
     for position, (records, frame) in enumerate(zip(lists, frames, strict=True)):
         for source, values, every_value in _labels(study, records.in_scope(), position == 0):
-            if not _is_varied(values):
-                continue
             coded = [f for f in fields if f in frame and 0 < frame[f].drop_nulls().n_unique() <= 3]
-            if source in fields and not shared_codes(values):
+            if every_value and (rows := _strays(records.frame, source, fields)):
+                cause = f"holds the person's name in record {listing(rows, 5)}, counting from 1"
+            elif not _is_varied(values):
+                continue
+            elif source in fields and not shared_codes(values):
                 cause = "is a name. If it is a place, make its kind text or category"
             elif _follows_names(_thinned(values), names, source):
                 cause = "holds people's names, as the name fields show"
@@ -103,6 +105,22 @@ def _singles_out(values: pl.Series) -> bool:
     sizes = values.unique_counts()
     least = SHARED_BY if _is_in_words(values) else 2
     return int(sizes.filter(sizes < least).sum()) > _MOSTLY * len(values)
+
+
+def _strays(frame: pl.DataFrame, source: str, fields: Sequence[str]) -> list[int]:
+    """The records whose rare value among a few codes is their name, or was swapped with it."""
+    names = [pl.col(field) for field in fields if field in frame and field != source]
+    codes, value = shared_codes(frame[source]), pl.col(source)
+    if not names or not 0 < len(codes) <= FEW_VALUES:
+        return []
+    rare = frame.with_row_index("@row", 1).filter(~value.is_in(codes), value.str.contains(_WORD))
+    lowered = [code.lower() for code in codes]
+    own = pl.any_horizontal(
+        (name.str.to_lowercase() == value.str.to_lowercase())
+        | name.str.to_lowercase().is_in(lowered)
+        for name in names
+    )
+    return rare.filter(own)["@row"].to_list()
 
 
 def _follows_names(values: pl.Series, names: Sequence[dict[str, pl.Series]], own: str) -> bool:

@@ -19,6 +19,7 @@ RUN_FAILED = "undercount.run.failed"
 RUN_CRASHED = "undercount.run.crashed"
 SCHEDULE_QUIET = "undercount.schedule.quiet"
 RESOURCE_PREFIX = "undercount.study."
+CRASH_MESSAGE = "A run crashed. The last result is unharmed, and the next run resumes the work."
 
 _LONGEST_SLUG = 80
 _MOST_IN_AN_EVENT = 50  # the server refuses a large one
@@ -71,6 +72,10 @@ def announce_moves(study: str, moved: Sequence[Change]) -> None:
 
 def announce_failure(study: str) -> None:
     _emit(RUN_FAILED, study, "The run failed, and its log says why.")
+
+
+def announce_crash(study: str, run: str) -> None:
+    _emit(RUN_CRASHED, study, CRASH_MESSAGE, subject=run)
 
 
 def resource_id(study: str) -> str:

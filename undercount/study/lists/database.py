@@ -20,7 +20,7 @@ from undercount.errors import InputError
 from undercount.readers.formats.typed import as_text, from_columns
 from undercount.readers.table import TextTable
 from undercount.records import ID
-from undercount.study.lists.columns import role_columns
+from undercount.study.lists.roles import role_headings
 from undercount.study.settings import ListSettings
 
 _BATCH = 50_000
@@ -75,8 +75,8 @@ def read_query(settings: ListSettings, connection: str | None = None) -> TextTab
     if isinstance(outcome, Exception):
         raise outcome
     table = from_columns(place, *outcome)
-    own_id = settings.id and table.find(role_columns(settings)[ID])
-    order = sorted(table.frame.columns, key=lambda name: (name != own_id, name))
+    own_id = [table.find(heading) for heading in role_headings(settings).get(ID, ())]
+    order = sorted(table.frame.columns, key=lambda name: (name not in own_id, name))
     positions = pl.DataFrame({str(i): table.frame[name] for i, name in enumerate(order)})
     rows = positions.select(pl.arg_sort_by(positions.columns)).to_series()
     return TextTable(place, table.frame[rows], table.rows, notes=table.notes)
