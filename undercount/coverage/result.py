@@ -196,10 +196,6 @@ class Coverage:
     small_areas: pl.DataFrame  # SMALL_AREAS; empty unless the first list has areas
     findings: tuple[Finding, ...]
     verified: bool  # whether verdicts corrected the headline
-    # Which strata each small area has people in. Disclosure control needs it; it is not published.
-    area_strata: pl.DataFrame = field(
-        default_factory=lambda: pl.DataFrame(schema={"area": _TEXT, "stratum": _TEXT})
-    )
     components: pl.DataFrame = field(default_factory=COMPONENTS.to_frame)
     domains: pl.DataFrame = field(default_factory=DOMAINS.to_frame)
     sex_ratios: pl.DataFrame = field(default_factory=SEX_RATIOS.to_frame)

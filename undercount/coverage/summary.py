@@ -68,7 +68,6 @@ def summarise(
             *assumptions.caution(tabulation, choice, headline, others, estimates),
         ),
         verified=tabulation.strata[0].verified,
-        area_strata=tabulation.areas.select("area", "stratum"),
         components=components_of(balance),
         domains=domain_table(tabulation, estimates),
         sex_ratios=adjustment.bands,
