@@ -8,7 +8,7 @@ from undercount.errors import InputError
 from undercount.rematch.ids import find_ids
 from undercount.rematch.result import VERDICTS
 from undercount.rematch.sample import questions
-from undercount.rematch.verdicts import read_verdicts, records_asked
+from undercount.rematch.verdicts import read_rematch, read_verdicts, records_asked
 from undercount.simulation.clerk import answer
 
 C1, C2, S1, S2, R1 = "CEN0000003", "CEN0000004", "SUR0000001", "SUR0000002", "REG0000001"
@@ -228,6 +228,17 @@ def test_verdicts_are_kept_when_the_sample_grows_or_shrinks(sample, read):
     larger = replace(sample, size=80)
     assert read(sample.filled, larger)["verdict"].count() == sample.sheet.height
     assert read(larger.filled).equals(true_verdicts(sample))
+
+
+def test_verdicts_from_another_allocation_of_the_same_draw_are_kept(sample, monkeypatch):
+    sample = replace(sample, size=120)
+    design = sample.design
+    monkeypatch.setattr("undercount.rematch.sample.TWO_SLIPS", 0.1)
+    other = replace(sample)
+    assert (other.design["drawn"] != design["drawn"]).sum() > 40
+    rematch = read_rematch(sample.study, sample.lists, design, design[:0], other.filled, None, None)
+    assert rematch.design.equals(other.design)
+    assert rematch.verdicts.equals(true_verdicts(other))
 
 
 def test_verdicts_on_another_draw_are_refused(sample, read):

@@ -114,6 +114,32 @@ def draw_list(
     return frame.with_columns(drawn=drawn).select(DESIGN.names()).cast(DESIGN)
 
 
+def redraw_within(
+    design: pl.DataFrame, asked: pl.DataFrame, names: Sequence[str], seed: int
+) -> pl.DataFrame:
+    """The largest sample of this design's draw that lies in `asked`, a frame of list and record_id.
+
+    Another linkage or allocation moves people between bands, but leaves each person's lot as it
+    was. So the people who come first in a band, up to the first who was not asked, are a random
+    sample of it. A band keeps its least few, asked or not.
+    """
+    held = asked.select("list", "record_id").unique().with_columns(held=True)
+    marked = design.join(held, on=["list", "record_id"], how="left", maintain_order="left")
+    frames = []
+    for step, name in enumerate(names[1:], start=1):
+        own = marked.filter(list=name)
+        own = own.with_columns(lot=np.random.default_rng([seed, step]).random(len(own)))
+        rank, size = pl.col("lot").rank("ordinal"), pl.len()
+        run = (rank.filter(pl.col("held").is_null()).min() - 1).fill_null(size)
+        taken = run.clip(_LEAST_PER_BIN).clip(None, size)
+        frames.append(
+            own.with_columns(
+                drawn=(rank <= taken).over("bin"), inclusion=(taken / size).over("bin")
+            )
+        )
+    return pl.concat(frames).select(DESIGN.names())
+
+
 def questions(design: pl.DataFrame, list_names: Sequence[str]) -> pl.DataFrame:
     """VERDICTS, blank: is each drawn person in each list before their own?"""
     earlier = pl.DataFrame(

@@ -24,11 +24,13 @@ from undercount.rematch.contradictions import contradictions
 from undercount.rematch.duplicates import duplicate_questions
 from undercount.rematch.fingerprint import fingerprints
 from undercount.rematch.result import QUESTION, REVIEWER, VERDICTS, Rematch
-from undercount.rematch.sample import questions
+from undercount.rematch.sample import questions, redraw_within
 from undercount.study.settings import Study
 
 # A score at the edge of a bin may fall either way on another machine, and move a record or two.
 _STRAY_SHARE = 0.05
+# Verdicts from another linkage are of the same draw if this share of them lies in a sample of it.
+_SAME_DRAW = 0.5
 
 
 # A file, or a frame in its place.
@@ -48,14 +50,14 @@ def read_rematch(
     on_links = questions(design, tuple(one.name for one in lists))
     on_duplicates = duplicate_questions(duplicates_design)
     if verdicts is not None:
-        on_links = _read(_open(verdicts), study, lists, on_links, "earlier")
+        design, on_links = _on_links(_open(verdicts), study, lists, design)
     if duplicates is not None:
         if duplicates_design.is_empty():
             raise InputError(
                 "There are verdicts on duplicates, but every list has unique = true, so none was "
                 "searched. Remove that key from the lists in doubt, or leave these verdicts out."
             )
-        on_duplicates = _read(_open(duplicates), study, lists, on_duplicates, "own")
+        on_duplicates = _on_duplicates(_open(duplicates), study, lists, _questions(on_duplicates))
     rematch = Rematch(design, on_links, VERDICTS.to_frame(), duplicates_design, on_duplicates)
     if reconciled is None:
         return rematch
@@ -72,9 +74,30 @@ def read_rematch(
 def read_verdicts(
     given: Answers, study: Study, lists: Sequence[Records], design: pl.DataFrame
 ) -> pl.DataFrame:
-    """VERDICTS: a row for each question of the design, null where the file does not answer it."""
-    blank = questions(design, tuple(one.name for one in lists))
-    return _read(_open(given), study, lists, blank, "earlier")
+    """The first look at the links alone."""
+    return _on_links(_open(given), study, lists, design)[1]
+
+
+def _on_links(
+    table: TextTable, study: Study, lists: Sequence[Records], design: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The design that the table answers, and VERDICTS for it, null where it gives none."""
+    names = [one.name for one in lists]
+    asked = _questions(questions(design, names))
+    rows = _checked_rows(table, study, lists, asked, "earlier")
+    if _is_another_sample(set(asked), set(rows)):
+        every_row = (row.question for row in read_rows(table, lists, asked, {}) if row.question)
+        in_file = pl.DataFrame(list(every_row), schema=QUESTION, orient="row")
+        redrawn = redraw_within(design, in_file, names, study.seed)
+        within = _questions(questions(redrawn, names))
+        shared = len(rows.keys() & set(within))
+        if (
+            shared < _SAME_DRAW * len(rows)
+            or len(set(within) - set(_questions(in_file))) > shared / 10
+        ):
+            raise _another_sample(table.place, set(asked), set(rows), "path")
+        design, asked = redrawn, within
+    return design, _frame(table, asked, rows)
 
 
 def _open(given: Answers) -> TextTable:
@@ -83,12 +106,12 @@ def _open(given: Answers) -> TextTable:
     return with_our_headers(from_frame("the frame", given))
 
 
-def _read(
-    table: TextTable, study: Study, lists: Sequence[Records], blank: pl.DataFrame, about: About
+def _on_duplicates(
+    table: TextTable, study: Study, lists: Sequence[Records], asked: list[Question]
 ) -> pl.DataFrame:
-    asked = _questions(blank)
-    rows = _checked_rows(table, study, lists, asked, about)
-    _refuse_another_sample(table.place, set(asked), set(rows), about)
+    rows = _checked_rows(table, study, lists, asked, "own")
+    if _is_another_sample(set(asked), set(rows)):
+        raise _another_sample(table.place, set(asked), set(rows), "duplicates")
     return _frame(table, asked, rows)
 
 
@@ -156,19 +179,19 @@ def answers_by_question(rows: Iterable[VerdictRow]) -> dict[Question, Answer]:
     return {question: row.answer for question, row in rows_by_question(rows).items()}
 
 
-def _refuse_another_sample(
-    place: str, asked: set[Question], answered: set[Question], about: About
-) -> None:
+def _is_another_sample(asked: set[Question], answered: set[Question]) -> bool:
     """The part of a sample that happens to lie in an earlier one is not a random part of it."""
-    strays, open_questions = answered - asked, asked - answered
-    if open_questions and len(strays) > _STRAY_SHARE * len(answered):
-        key = "duplicates" if about == "own" else "path"
-        raise InputError(
-            f"The verdicts in {place} are for another sample: {len(strays)} of {len(answered)} are "
-            f"on records that this run did not draw, and {len(open_questions)} questions that it "
-            "drew have none. "
-            "The seed, the rematch's size, the lists or the linkage changed since the "
-            f"draw. Restore them. Or run once without [rematch] {key}, put the key back, and "
-            "answer the new questions with `undercount review`, which keeps the verdicts that you "
-            "have."
-        )
+    return bool(asked - answered) and len(answered - asked) > _STRAY_SHARE * len(answered)
+
+
+def _another_sample(
+    place: str, asked: set[Question], answered: set[Question], key: str
+) -> InputError:
+    return InputError(
+        f"The verdicts in {place} are for another sample: {len(answered - asked)} of "
+        f"{len(answered)} are on records that this run did not draw, and {len(asked - answered)} "
+        "questions that it drew have none. The seed, the rematch's size, the lists or the linkage "
+        f"changed since the draw. Restore them. Or run once without [rematch] {key}, put the key "
+        "back, and answer the new questions with `undercount review`, which keeps the verdicts "
+        "that you have."
+    )

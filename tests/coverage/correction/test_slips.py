@@ -64,6 +64,14 @@ def test_slips_on_sure_links_widen_the_interval_until_a_second_look_undoes_them(
     assert any("changed 8 of 8 disputed" in each.text for each in after.findings)
 
 
+def test_a_clerk_too_careless_for_two_looks_is_named(made):
+    linkage = made.perfect()
+    rematch = made.rematch(linkage, 400)
+    careless = replace(rematch, verdicts=overlooking(rematch.verdicts, 60))
+    coverage = made.measure(linkage, reconciled(made, linkage, careless))
+    assert "overlooks about 10% of matches or more" in warnings(coverage)
+
+
 def test_false_links_that_the_model_is_sure_of_are_covered_and_then_confirmed(made):
     linkage = made.perfect()
     strangers = (pl.col("list") == "b") & (pl.col("entity") % 20 == 0)

@@ -8,6 +8,7 @@ from undercount.coverage.correction.correct import Correction
 from undercount.coverage.correction.outcomes import Outcomes
 from undercount.coverage.correction.parts import Disputes, Part
 from undercount.coverage.correction.steps import named_people
+from undercount.coverage.extrapolation.slips import MOST_OVERLOOKED
 from undercount.coverage.result import Assumption, Finding
 from undercount.rematch.people import NOBODY, PeopleIndex
 
@@ -15,6 +16,7 @@ from undercount.rematch.people import NOBODY, PeopleIndex
 _MANY_UNRESOLVED = 0.05
 _MANY_CONTESTED = 0.01
 _MUCH_DISPUTED = 0.001
+_NEAR_THE_LIMIT = 0.9  # of the slip rates that the interval allows for
 # The search misses several percent of noisy duplicates, so this many found means 0.1% missed.
 _MANY_DUPLICATES = 0.02
 
@@ -126,10 +128,23 @@ def _disputes(assumption: Assumption, disputes: Disputes, sample: str) -> Iterat
         text = (
             f"In {sample}, the second look changed {disputes.overturned} of {disputes.settled} "
             f"disputed verdicts. It differed on {disputes.differing} of {disputes.undisputed} "
-            "undisputed ones, which stand. One look overlooks at most about "
-            f"{disputes.most_overlooked:.1%} of matches, and the interval allows for that."
+            "undisputed ones, which stand."
         )
-        yield Finding(assumption, False, text)
+        careless = disputes.overlooked > _NEAR_THE_LIMIT * MOST_OVERLOOKED
+        if careless:
+            text += (
+                f" One look overlooks about {MOST_OVERLOOKED:.0%} of matches or more. Two looks do "
+                "not undo so many slips, and the interval allows for no more than that share. Find "
+                "out why matches are overlooked, and have the sample answered again."
+            )
+        elif disputes.most_overlooked < MOST_OVERLOOKED:
+            text += (
+                f" One look overlooks at most about {disputes.most_overlooked:.1%} of matches, and "
+                "the interval allows for that."
+            )
+        else:
+            text += f" The interval allows for up to {MOST_OVERLOOKED:.0%} of matches overlooked."
+        yield Finding(assumption, careless, text)
 
 
 def _contested(part: Part, outcomes: Outcomes, people: PeopleIndex) -> float:

@@ -31,7 +31,8 @@ class Disputes:
     overturned: int  # of the settled
     undisputed: int  # that had a second look
     differing: int  # of those
-    most_overlooked: float  # the upper limit of the share of matches that a look overlooks
+    overlooked: float  # the share of matches that one look overlooks
+    most_overlooked: float  # its upper limit
 
 
 @dataclass(frozen=True)
@@ -96,5 +97,6 @@ def count_disputes(outcomes: Outcomes, checks: CheckedCases, fitted: Difference)
         overturned=int((settled & differ).sum()),
         undisputed=int(undisputed.sum()),
         differing=int((undisputed & differ).sum()),
-        most_overlooked=fitted.slips.most_overlooked(),
+        overlooked=fitted.slips.overlooked(0.5),
+        most_overlooked=fitted.slips.overlooked(0.95),
     )

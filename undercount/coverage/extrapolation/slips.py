@@ -19,7 +19,8 @@ from undercount.estimators.table import Bools, Floats, Ints
 
 # Each value is as likely as the next beforehand. The ranges are wide about the 2% and 0.5% that
 # the method is tested with, and they bear on the interval alone.
-_OVERLOOKS = np.geomspace(0.001, 0.1, 12)
+MOST_OVERLOOKED = 0.1
+_OVERLOOKS = np.geomspace(0.001, MOST_OVERLOOKED, 12)
 _ACCEPTS = np.geomspace(0.0002, 0.02, 8)
 
 _EDGES = np.concatenate([[0], special.expit(np.arange(-12, 12.1, 0.5)), [1]])
@@ -57,10 +58,10 @@ class SlipModel:
     rates: Floats  # the posterior of each pair of slip rates
     wrong: Floats  # [class, pair of slip rates, e]: the posterior of e
 
-    def most_overlooked(self) -> float:
-        """The upper 95% limit of ε."""
+    def overlooked(self, level: float) -> float:
+        """A quantile of ε. It is MOST_OVERLOOKED wherever the looks point to that or more."""
         by_rate = self.rates.reshape(len(_ACCEPTS), -1).sum(axis=0)
-        return float(np.interp(0.95, np.cumsum(by_rate) - by_rate / 2, _OVERLOOKS))
+        return float(np.interp(level, np.cumsum(by_rate) - by_rate / 2, _OVERLOOKS))
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Floats:
         """The chance that the linkage is wrong [replicate, class, history]."""
