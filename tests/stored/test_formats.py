@@ -1,7 +1,9 @@
 """What users stored with a release must open in every later one. Never remake an archive here.
 
 format_1.tar.gz holds three generated lists of 300 made-up people, their study file, a published
-result without its cache, and simulated verdicts on that result's sample.
+result without its cache, and simulated verdicts on that result's sample. format_1_reconciled
+is alike, with duplicates in the first list. Its verdicts, on links and on duplicates, have
+simulated slips, and it holds their second look.
 """
 
 import tarfile
@@ -30,4 +32,9 @@ def test_a_stored_study_its_verdicts_and_its_result_still_open(archive, prefect_
     assert set(rates["checked"]) == {40}
     (earlier,) = (out / "history").iterdir()
     assert (earlier / "estimates.csv").read_bytes() == before
+    if (study.parent / "reconciled.csv").exists():
+        report = (out / "report.html").read_text()
+        assert "The verdicts on duplicates change the size of census" in report
+        assert "The sample on duplicates in census is answered in full" in report
+        assert "the second look changed" in report
     assert undercount("compare", out).returncode == 0

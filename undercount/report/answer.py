@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from undercount.coverage.estimation.stratum import UNSETTLED
 from undercount.disclosure import control as disclosure
 from undercount.disclosure.results import IS_TOTAL, Results
 from undercount.disclosure.suppression import WITHHELD
@@ -107,6 +108,13 @@ def _linkage_notices(results: Results) -> Iterator[Notice]:
             "The linkage is unverified.",
             "No finished rematch has checked the links. The figure could be off by more "
             "than its interval, since a linkage model cannot see its own mistakes.",
+        )
+    if UNSETTLED in (results.total["note"] or ""):
+        yield Notice(
+            UNSETTLED,
+            "The correction rests on verdicts that disagree with the linkage, and that one "
+            "reviewer alone has seen. If they are slips, the figure is off, and the interval "
+            "allows for that. The table of assumptions says how much rests on them.",
         )
     for name, step in results.steps.items():
         if step.weakness:

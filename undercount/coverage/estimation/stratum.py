@@ -31,6 +31,7 @@ from undercount.estimators.table import Floats
 from undercount.study.settings import Study
 
 CORRECTED = "rematch_corrected"
+UNSETTLED = "Disputed verdicts await a second look."
 _ENOUGH = 30  # clusters, and unmatched people, to give a standard error to about 13%
 
 
@@ -120,7 +121,7 @@ def with_cautions(fit: Estimate, tables: StratumTables) -> Estimate:
     if fit.estimate is None or (tables.verified and not tables.disputed):
         return fit
     if tables.verified:
-        return replace(fit, note=f"{fit.note} Disputed verdicts await a second look.".strip())
+        return replace(fit, note=f"{fit.note} {UNSETTLED}".strip())
     weak = " The fields are too weak to tell people apart, so it may be far off." * tables.weak
     return replace(fit, note=f"{fit.note} The linkage is unverified.{weak}".strip())
 
