@@ -7,10 +7,12 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
+from undercount.cli import estimate_output
 from undercount.cli.main import app
 from undercount.coverage.result import ESTIMATES
 from undercount.errors import InputError
 from undercount.estimators.linkage_free.mixture import pattern_probabilities
+from undercount.estimators.selection import auto
 
 ST_LOUIS = "C,P,A,count\n1,1,1,300\n1,1,0,187\n1,0,1,51\n1,0,0,166\n0,1,1,53\n0,1,0,76\n0,0,1,180\n"
 REMATCH = "original,match,no_match,unresolved\nlink,2667,7,8\nno_link,9,427,30\nunresolved,0,7,20\n"
@@ -138,3 +140,35 @@ def test_it_loads_neither_prefect_nor_great_expectations(tmp_path):
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split())
     assert "undercount.estimators.selection.auto" in loaded
     assert not loaded & {"prefect", "great_expectations", "numba"}
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "size", "warning"),
+    [
+        ("tables/true-false-stratum.csv", [], 1147.3, "taken for a stratum"),
+        ("tables/true-false-stratum.csv", ["--by", "is_forced"], 1147.3, ""),
+        ("tables/constant-column.csv", [], 562.5, "holds everyone"),
+        ("tables/constant-column.csv", ["--by", "replica"], 562.5, ""),
+        ("tables/stratum-named-sex.csv", [], 1147.3, ""),
+        ("tables/row-per-person.csv", [], 11.86, "handful"),
+        ("tables/count-named-n.csv", [], 562.5, ""),
+        ("tables/patterns.csv", [], 562.5, ""),
+        ("tables/words-for-0-1.csv", [], 562.5, 'Took "un"'),
+        ("files/counts-gbk/counts.csv", [], None, "not UTF-8"),
+    ],
+)
+def test_the_tables_that_were_misread(shared_data, case, options, size, warning):
+    path = shared_data.parent / "faults" / case
+    result = CliRunner().invoke(app, ["estimate", str(path), "--json", *options])
+    assert size is None or json.loads(result.stdout)[0]["estimate"] == approx(size, rel=5e-4)
+    assert "Lists: " in result.stderr
+    assert warning in result.stderr if warning else "Warning" not in result.stderr
+
+
+def test_eight_lists_in_forty_strata_are_estimated_with_progress(shared_data, monkeypatch):
+    monkeypatch.setattr(estimate_output, "_PATIENCE", 0.2)
+    monkeypatch.setattr(auto, "REPLICATES", 10)
+    path = shared_data.parent / "faults" / "tables" / "eight-lists-40-strata.csv"
+    result = CliRunner().invoke(app, ["estimate", str(path), "--json", "--estimator", "darroch"])
+    assert json.loads(result.stdout)[0]["estimate"] == approx(32_080, rel=0.01)
+    assert " s] " in result.stderr

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from undercount.estimators.rates import ErrorRates
 from undercount.estimators.selection.candidates import every_model
 from undercount.estimators.table import CountTable, membership
+from undercount.study.tables.counts import read_counts
 
 NAMES = tuple("ABCDEFGH")
 
@@ -30,3 +31,13 @@ def populations(draw):
     model = models[rng.integers(len(models))]
     true = 2000 * np.exp(model.design @ rng.uniform(-0.4, 0.4, model.parameters))
     return model, true, [ErrorRates(*rng.uniform(0, 0.08, 2)) for _ in range(k - 1)]
+
+
+def tallied(held):
+    """The table of booleans [person, list]."""
+    names = [f"L{at}" for at in range(held.shape[1])]
+    return CountTable.tally(names, held @ (1 << np.arange(len(names))), np.ones(len(held)))
+
+
+def shared_table(shared_data, name):
+    return read_counts(shared_data / "tables" / f"{name}.csv").tables["total"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.estimators.tables import NAMES, expected, observed
+from tests.estimators.tables import NAMES, expected, observed, tallied
 from undercount.coverage import result
 from undercount.errors import InputError
 from undercount.estimators.analysis import analyse
@@ -90,7 +90,7 @@ def test_the_model_is_chosen_on_the_corrected_counts():
     assert analyse(tables).model.text != "A + B + C"
     analysis = analyse(tables, errors=rates, only=["sequential"])
     assert analysis.model.text == "A + B + C"
-    assert analysis.rows[0].estimate == approx(200_000)
+    assert analysis.rows[0].estimate == approx(200_000, rel=1e-4)
     assert analysis.rows[0].se > totals(analysis)["sequential"].se
 
 
@@ -147,3 +147,34 @@ def test_any_table_and_rates_give_a_coherent_estimate_or_a_reason():
             figures = [table.largest - 1e-3, found.lower, found.estimate, found.upper or 1e99]
             assert np.isfinite(found.se)
             assert (np.diff(figures) >= -1e-6 * found.estimate).all(), found
+
+
+def test_the_default_keeps_aics_row_and_corrects_every_method():
+    true, rates = expected(20_000, [0.65, 0.53, 0.57]), [ErrorRates(0.05, 0.03, 400, 400)] * 2
+    tables = {TOTAL: observed(sequential_matrix(true, rates) @ true)}
+    only = ["graph_average", "heterogeneity_poisson"]
+    perfect = totals(analyse({TOTAL: observed(true)}, only=only))
+    corrected = totals(analyse(tables, errors=rates, only=only))
+    assert list(perfect)[:2] == ["model_average", "loglinear_auto"]
+    assert list(corrected)[:2] == ["sequential_average", "sequential_auto"]
+    for before, after in (("model_average", "sequential_average"), *zip(only, only, strict=True)):
+        assert corrected[after].estimate == approx(20_000, rel=0.002)
+        assert corrected[after].se > 1.5 * perfect[before].se
+
+
+def test_with_forty_lists_the_methods_that_cannot_say_so_and_the_others_go_on():
+    table = tallied(np.random.default_rng(1).random((600, 40)) < 0.04)
+    rows = totals(analyse({TOTAL: table}))
+    assert rows["model_average"].headline
+    for name in ("model_average", "latent_classes", "chao_lower_bound", "loglinear"):
+        assert rows[name].lower < 600 < rows[name].upper
+    for name in ("graph_average", "loglinear_auto", "quasi_symmetry"):
+        assert rows[name].note == "It takes at most 8 lists, and there are 40."
+    with_rates = analyse({TOTAL: table}, "independence", [ErrorRates(0.01)] * 39, only=["darroch"])
+    assert (with_rates.rows[0].estimator, with_rates.rows[0].status) == (
+        "sequential",
+        "no_estimate",
+    )
+    for model in ("aic", "two_way", "saturated"):
+        with pytest.raises(InputError, match="at most 8 lists"):
+            analyse({TOTAL: table}, model)

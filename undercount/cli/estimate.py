@@ -95,7 +95,7 @@ def command(
     if linkage_free:
         if model != "auto" or estimator or rematch or any(rates) or lists or by:
             raise InputError("--linkage-free takes no model, estimator, error rates or columns.")
-        row = analyse_linkage_free(read_agreements(counts), *linkage_free, seed)
+        row = analyse_linkage_free(read_agreements(counts, terminal.warn), *linkage_free, seed)
         if json:
             estimate_output.print_json([row])
         else:
@@ -128,6 +128,7 @@ def command(
 def _errors(
     steps: int, rematch: list[Path], missed: list[float], false: list[float], two_way: list[float]
 ) -> "list[StepErrors]":
+    from undercount.cli.terminal import warn
     from undercount.estimators.rates import ErrorRates, TwoWayRates
     from undercount.study.tables.cross_tables import read_rematch_table
 
@@ -145,7 +146,7 @@ def _errors(
             each = f", or {steps} times, once for each list after the first" if steps > 1 else ""
             raise InputError(f"{flag} is given {len(values)} times. Give it once{each}.")
     if rematch:
-        tables = [read_rematch_table(path) for path in rematch]
+        tables = [read_rematch_table(path, warn) for path in rematch]
         return [tables[step % len(tables)] for step in range(steps)]
     if not (missed or false or two_way):
         return []

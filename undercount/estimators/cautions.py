@@ -66,9 +66,9 @@ def _disagreement(headline: Estimate, others: Iterable[Estimate]) -> Iterator[st
     gaps = {
         other.estimator: other.estimate / size - 1
         for other in others
-        if other.estimator in ALTERNATIVES and not other.doubtful
+        if other.estimator in ALTERNATIVES and other.estimator != LOWER_BOUND and not other.doubtful
         if other.estimate is not None and other.lower is not None
-        if other.lower > size or (other.estimator != LOWER_BOUND and (other.upper or size) < size)
+        if other.lower > size or (other.upper or size) < size
     }
     spread = max([0, *gaps.values()]) - min([0, *gaps.values()])
     if spread > max((upper - lower) / size, _NEGLIGIBLE_GAP):

@@ -13,7 +13,7 @@ def add_up(estimates: Mapping[str, Estimate]) -> Estimate:
     their upper limits, which keeps the intervals' skew (Zou and Donner 2008).
     """
     first = next(iter(estimates.values()))
-    if len(estimates) == 1:
+    if len(estimates) == 1 or (first.estimate is None and len(set(estimates.values())) == 1):
         return first
     size = variance = below = above = 0.0
     for label, part in estimates.items():

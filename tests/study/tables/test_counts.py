@@ -79,3 +79,70 @@ def test_a_lists_column_in_any_notation_is_not_taken_for_remarks(tmp_path, one, 
     content = f"C,P,count,note\n{one},1,7,see 2\n{one},0,3,\n{zero},1,2,\n"
     table = read(tmp_path, content)["total"]
     assert (table.lists, table.counts.tolist()) == (("C", "P"), [0, 3, 2, 7])
+
+
+PAIR = [0, 100, 50, 400]
+WOMEN, MEN = ("1,1,{},400", "1,0,{},100", "0,1,{},50"), ("1,1,{},300", "1,0,{},150", "0,1,{},90")
+
+
+def two_strata(name, first, second):
+    rows = [row.format(first) for row in WOMEN] + [row.format(second) for row in MEN]
+    return "\n".join([f"A,B,{name},count", *rows])
+
+
+def read_whole(folder, content, **named):
+    (folder / "counts.csv").write_text(content)
+    return read_counts(folder / "counts.csv", **named)
+
+
+@pytest.mark.parametrize(
+    ("content", "layout", "note"),
+    [
+        ("A,B,n\n1,1,400\n1,0,100\n0,1,50", "Lists: A, B. Counts: n.", ""),
+        ("A,N,Freq\nyes,yes,400\nyes,no,100\nno,yes,50", "Lists: A, N. Counts: Freq.", ""),
+        ("ch,N\n11,400\n10,100\n01,50", 'list1, list2 (the digits of "ch")', ""),
+        ("ch,freq\n11,400\n10,100\n1,50", "list1, list2", "leading zeros"),
+        ("count,A,B\n400,obs,obs\n100,obs,un\n50,un,obs", "Lists: A, B.", 'Took "un"'),
+        ("A,B,count\n1,1,400\n1,2,100\n2,1,50", "Lists: A, B.", 'Took "2"'),
+        ("A,B,count\nx,x,400\nx,,100\n,x,50", "Lists: A, B.", "Took a blank"),
+        ("all,A,B,count\n1,1,1,400\n1,1,0,100\n1,0,1,50", "Lists: A, B.", 'Left out "all"'),
+        ("M,N\n" + "1,1\n" * 400 + "1,0\n" * 100 + "0,1\n" * 50, "Each row is one person", ""),
+    ],
+)
+def test_a_table_reads_the_same_however_it_is_kept(tmp_path, content, layout, note):
+    read = read_whole(tmp_path, content)
+    assert read.tables["total"].counts.tolist() == PAIR
+    assert layout in read.layout
+    assert [note in each for each in read.notes] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "by", "warned"),
+    [("F", "M", (), 0), (1, 2, (), 0), ("FALSE", "TRUE", (), 1), (0, 1, ["group"], 0)],
+)
+def test_strata_are_found_in_a_column_of_any_name(tmp_path, first, second, by, warned):
+    read = read_whole(tmp_path, two_strata("group", first, second), by=by)
+    assert list(read.tables) == [f"group={first}", f"group={second}"]
+    assert read.tables[f"group={first}"].counts.tolist() == PAIR
+    assert len(read.notes) == warned
+
+
+def test_a_stratum_written_like_a_list_is_warned_of_and_lists_settles_it(tmp_path):
+    content = two_strata("forced", 0, 1)
+    assert 'Nobody is in "forced" alone' in read_whole(tmp_path, content).notes[0]
+    read = read_whole(tmp_path, content, lists=["B,A"])
+    assert (read.layout, read.notes) == ("Lists: B, A. Strata: forced. Counts: count.", ())
+
+
+def test_peoples_other_columns_are_strata_only_if_asked(tmp_path):
+    rows = [f"{at},{at % 90},{'FM'[at % 2]},{at % 3 > 0},{at % 3 < 2}" for at in range(600)]
+    content = "\n".join(["id,age,sex,A,B", *rows])
+    whole = read_whole(tmp_path, content)
+    assert whole.tables["total"].counts.tolist() == [0, 200, 200, 200]
+    assert 'Did not use "id", "age", "sex"' in whole.notes[0]
+    assert read_whole(tmp_path, content, by=["sex"]).tables["sex=M"].seen == 300
+
+
+def test_counts_under_an_unknown_name_are_not_taken_for_people(tmp_path):
+    with pytest.raises(InputError, match='no column "count"'):
+        read(tmp_path, two_strata("sex", "F", "M").replace("count", "people"))

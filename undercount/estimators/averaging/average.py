@@ -17,7 +17,9 @@ from undercount.estimators.progress import Progress, silent
 from undercount.estimators.table import NEGLIGIBLE, CountTable, Floats
 
 _SETS_FITTED = 10  # of shared terms on each graph; the eleventh seldom has 1% of the weight
-_MOST_MODELS = 30  # where each must be fitted to every stratum
+_MOST_MODELS = 30  # that are named, or where each must be fitted to every stratum
+_SHARES = 400  # into which the draws are cut; a lighter model gets one with a chance to match
+_GOLDEN = (5**0.5 - 1) / 2
 _AT_THE_END = 0.8  # of the prior's range: an upper limit beyond this is the prior's, not the data's
 
 
@@ -56,15 +58,22 @@ def average_models(
     graphs = Graphs(tables[0].lists, counts)
     candidates = _candidates(graphs, counts, shared, progress)
     weights = softmax([each.log_weight for each in candidates])
-    ends = np.rint(np.append(0, np.cumsum(weights)) * DRAWS).astype(int)
-    order = rng.permutation(DRAWS)
+    ends = np.rint(np.append(0, np.cumsum(weights)) * _SHARES).astype(int) * (DRAWS // _SHARES)
+    order, drawn = rng.permutation(DRAWS), np.flatnonzero(np.diff(ends))
+    # The first level is the median. The others are staggered, so that light models reach the tails.
+    levels = [
+        np.append(0.5, (np.arange(size) + (0.5 + place * _GOLDEN) % 1) / size)
+        for place, size in enumerate(np.diff(ends)[drawn])
+    ]
+    exact = graphs.quantiles([candidates[index].edges for index in drawn], levels)
     found: dict[Model, list[tuple[float, Floats]]] = {}
-    for each, weight, start, end in zip(candidates, weights, ends, ends[1:], strict=False):
-        if end > start:
-            at = np.ix_(order[start:end], informative)
-            centres[at], draws[at] = _draw(graphs, each, counts, end - start, rng)
+    for index, own, quantiles in zip(drawn, levels, exact, strict=True):
+        each, rows = candidates[index], order[ends[index] : ends[index + 1]]
+        at = np.ix_(rows, informative)
+        centres[at], draws[at] = _draw(graphs, each, counts, own, quantiles, rng)
+        if len(found) < _MOST_MODELS:
             model = _model(graphs.model(each.edges), each.shared, len(tables) > 1)
-            found.setdefault(model, []).append((weight, centres[order[start]]))
+            found.setdefault(model, []).append((weights[index], centres[rows[0]]))
     totals = {model: sum(weight for weight, _ in parts) for model, parts in found.items()}
     models = tuple(sorted(found, key=lambda model: -totals[model]))
     limits = np.quantile(draws[:, informative], 0.975, axis=0)
@@ -101,15 +110,19 @@ def _candidates(
 
 
 def _draw(
-    graphs: Graphs, candidate: _Candidate, counts: Floats, size: int, rng: np.random.Generator
+    graphs: Graphs,
+    candidate: _Candidate,
+    counts: Floats,
+    levels: Floats,
+    quantiles: Floats,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """One model's median [strata] and draws [size, strata].
+    """One model's median [strata] and draws [level, strata], given its graph's `quantiles`.
 
     A graph's exact posterior serves a lone stratum, and one too sparse for an approximation.
     Otherwise the fit does, since the prior's slight pull on each stratum would add up.
     """
-    levels = np.append(0.5, (np.arange(size) + 0.5) / size)
-    quantiles = graphs.quantiles(candidate.edges, levels)
+    size = len(levels) - 1
     noise = rng.standard_normal((size, len(counts)))
     fit = candidate.fit
     if fit is None and len(counts) > 1:

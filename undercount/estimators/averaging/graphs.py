@@ -28,7 +28,7 @@ _EXHAUSTIVE = 5  # lists, which have 821 graphs; six have 18,153
 _MOST_UNSEEN = 30  # for each person seen: the end of the prior in Binette and Steorts (2021)
 _BEYOND_INDEPENDENCE = 3.0  # standard errors; the prior reaches this far even if that is more
 _NO_MASS = 12.0  # a density this far below the peak, in its logarithm, is left off the grid
-_POINTS, _FINE_POINTS = 32, 400
+_POINTS, _FINE_POINTS = 32, 128
 _MOST_ZOOMS = 12  # each narrows the grid up to 15 times, which is enough for any count
 _ROWS_AT_ONCE = 4096
 
@@ -63,14 +63,18 @@ class Graphs:
         factors = _factors(edges, len(self.lists)) or {}
         return hierarchical(self.lists, [term for term, power in factors.items() if power > 0])
 
-    def quantiles(self, edges: Terms, levels: Floats) -> Floats:
-        """Of the unobserved cell under one graph, as [level, stratum]."""
-        rows = self._rows([edges])
+    def quantiles(self, graphs: Sequence[Terms], levels: Sequence[Floats]) -> list[Floats]:
+        """Of the unobserved cell under each graph, at its own levels, as [level, stratum]."""
+        rows = self._rows(graphs)
         grid, density = self._on_grid(rows, *self._locate(rows)[:2], _FINE_POINTS)
         mass = np.exp(density - density.max(axis=1, keepdims=True))
         below = np.cumsum(mass, axis=1) - (mass + mass[:, :1]) / 2
-        at = [np.interp(levels * b[-1], b, g) for b, g in zip(below, grid, strict=True)]
-        return _unseen(np.transpose(at))
+        curves = np.stack([below / below[:, -1:], grid], axis=1)
+        by_graph = curves.reshape(len(graphs), -1, 2, _FINE_POINTS)
+        return [
+            _unseen(np.transpose([np.interp(own, *curve) for curve in strata]))
+            for own, strata in zip(levels, by_graph, strict=True)
+        ]
 
     def _evidence(self, graphs: list[Terms], progress: Progress) -> Floats:
         step = max(_ROWS_AT_ONCE // len(self._counts), 1)

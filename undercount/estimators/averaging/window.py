@@ -8,6 +8,7 @@ Terms = frozenset[int]
 
 _WINDOW = 4.0  # in log weight: the neighbours of a model with under 2% of the best's are not tried
 _MOST_STEPS = 60  # twice the pairs of eight lists, so that every graph is within reach
+_PATIENCE = 20  # steps that find no better set
 
 
 def search(
@@ -20,10 +21,12 @@ def search(
     Each step takes the best set whose neighbours, with one term more or fewer, are not yet scored.
     """
     met = {Terms(): float(score([Terms()])[0])}
-    waiting = dict(met)
+    waiting, idle = dict(met), 0
     for _ in range(_MOST_STEPS):
         best = max(waiting, key=waiting.__getitem__)
-        if waiting.pop(best) < max(met.values()) - _WINDOW:
+        behind = max(met.values()) - waiting.pop(best)
+        idle = idle + 1 if behind else 0
+        if behind > _WINDOW or idle > _PATIENCE:
             break
         new = [each for term in terms if (each := best ^ {term}) not in met and allowed(each)]
         if new:

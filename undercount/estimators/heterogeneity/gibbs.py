@@ -9,6 +9,7 @@ _CONCENTRATION_PRIOR = 0.25  # the shape and rate of its gamma prior, as in the 
 _FEW = 12  # people, who are quicker to place one by one than by a binomial for each class
 _SURE = 1e-7  # a chance is kept this far from 0 and 1, so that forty odds cannot overflow
 _LARGEST_MEAN = 1e15
+_STEP = 2.0  # standard errors, near the best for a Metropolis step in one dimension
 
 
 @compiled
@@ -36,13 +37,10 @@ def run_chain(
     for count in counts:
         seen += count
     for sweep in range(len(unseen)):
-        nobody = 0.0
         for k in range(classes):
-            size[k], missed[k] = 0.0, share[k]
+            size[k], missed[k] = 0.0, share[k] * _missed_by_all(chance, k)
             for j in range(lists):
-                missed[k] *= 1 - chance[j, k]
                 odds[j, k], caught[j, k] = chance[j, k] / (1 - chance[j, k]), 0.0
-            nobody += missed[k]
 
         for pattern in range(len(counts)):
             for k in range(classes):
@@ -57,6 +55,12 @@ def run_chain(
                     for at in range(starts[pattern], starts[pattern + 1]):
                         caught[members[at], k] += placed[k]
 
+        for k in range(classes):
+            _slide(k, size[k], caught, prior, concentration, share, chance, rng)
+        nobody = 0.0
+        for k in range(classes):
+            missed[k] = share[k] * _missed_by_all(chance, k)
+            nobody += missed[k]
         # Under the prior 1/N the unseen are negative binomial: Poisson, with a gamma mean.
         people = min(rng.standard_gamma(seen) / max(1 - nobody, 1e-12), _LARGEST_MEAN)
         unseen[sweep], later = 0.0, seen
@@ -85,6 +89,57 @@ def run_chain(
         for i in range(lists):
             for j in range(lists):
                 together[i, j] += size[k] * chance[i, k] * chance[j, k]
+
+
+@compiled
+def _slide(
+    k: int,
+    seen: float,
+    caught: Floats,
+    prior: float,
+    concentration: float,
+    share: Floats,
+    chance: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """A Metropolis step that multiplies all of a class's odds, and keeps its share of those seen.
+
+    Gibbs steps alone move a class's unseen by about their square root, so a chain that strays to
+    thousands takes thousands of sweeps to return. Here the unseen are summed out.
+    """
+    lists, classes = chance.shape
+    captures = 0.0
+    for j in range(lists):
+        captures += caught[j, k]
+    shift = _STEP * (2 * rng.random() - 1) / np.sqrt(1 + max(captures - seen, 0.0))
+    factor, before, after = np.exp(shift), _missed_by_all(chance, k), 1.0
+    for j in range(lists):
+        after *= (1 - chance[j, k]) / (1 + chance[j, k] * (factor - 1))
+    growth = (1 - before) / (1 - after)
+    total = 1 + share[k] * (growth - 1)
+    # The likelihood and the beta priors, in log odds; then the sticks' prior, in log shares.
+    gain = (captures + prior * lists) * shift + (seen + prior + 1) * np.log(after / before)
+    gain += (seen + (concentration if k == classes - 1 else 1)) * np.log(growth)
+    gain -= (concentration + 1) * np.log(total)
+    rest = 0.0
+    for later in range(classes - 1, 0, -1):
+        rest += share[later]
+        if later <= k and later < classes - 1:
+            gain -= np.log1p(share[k] * (growth - 1) / max(rest, 1e-300))
+    if np.log(rng.random()) < gain:
+        for j in range(lists):
+            chance[j, k] *= factor / (1 + chance[j, k] * (factor - 1))
+        share[k] *= growth
+        for other in range(classes):
+            share[other] /= total
+
+
+@compiled
+def _missed_by_all(chance: Floats, k: int) -> float:
+    product = 1.0
+    for j in range(len(chance)):
+        product *= 1 - chance[j, k]
+    return product
 
 
 @compiled

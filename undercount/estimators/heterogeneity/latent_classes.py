@@ -26,7 +26,7 @@ _WARM_UP = 1 / 3  # of each chain
 # Chains are as long as this many visits to a pattern allow, in all strata. That is about three
 # seconds for many lists, where the default rests on it, and half a second for few.
 _VISITS_OF_MANY, _VISITS_OF_FEW = 40_000_000, 6_000_000
-_FEWEST_SWEEPS, _MOST_SWEEPS = 1200, 15_000
+_FEWEST_SWEEPS, _MOST_SWEEPS = 600, 15_000
 _DEAR = 8  # visits: the cost of drawing one list's chances, or of splitting a large count
 # λ has the prior Beta(a, 1). The published a = 1 adds a capture for each list, which among forty
 # sparse lists would outweigh the real overlaps, so many lists add this many together. With
@@ -87,7 +87,9 @@ def _chains(table: CountTable, rng: np.random.Generator, strata: int) -> tuple[F
     bits, counts = in_lists(table.patterns[filled], count), table.counts[filled]
     starts = np.append(0, np.cumsum(bits.sum(axis=1)))
     members = np.ascontiguousarray(np.nonzero(bits)[1])
-    visits = _CHAINS * strata * (np.clip(counts / 2, 1, _DEAR).sum() + _DEAR * count)
+    visits = (
+        _CHAINS * strata * (np.clip(counts / 2, 1, _DEAR).sum() + len(members) / 8 + _DEAR * count)
+    )
     allowed = _VISITS_OF_FEW if table.complete else _VISITS_OF_MANY
     sweeps = min(max(int(allowed / visits), _FEWEST_SWEEPS), _MOST_SWEEPS)
     prior = 1.0 if table.complete else _PRIOR_CAPTURES / count

@@ -1,5 +1,7 @@
 """Reading the other tables of counts that `undercount estimate` takes."""
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +33,11 @@ _AGREEMENT_LAYOUT = (
 )
 
 
-def read_rematch_table(path: Path) -> RematchTable:
+def read_rematch_table(path: Path, warn: Callable[[str], None] = warnings.warn) -> RematchTable:
     """The cross-table of a rematch. Its totals, if it has any, are left out."""
     table = open_table(path, expect=[word for words in _CLASSES.values() for word in words])
+    for note in table.notes:
+        warn(note)
     first, *names = table.frame.columns
     if any("link" in fold(name) for name in names):
         raise InputError(f"{table.place} seems to be the other way round. {_REMATCH_LAYOUT}")
@@ -52,8 +56,11 @@ def read_rematch_table(path: Path) -> RematchTable:
     return rematch
 
 
-def read_agreements(path: Path) -> Floats:
-    return agreements_from_table(open_table(path, expect=("count",)))
+def read_agreements(path: Path, warn: Callable[[str], None] = warnings.warn) -> Floats:
+    table = open_table(path, expect=("count",))
+    for note in table.notes:
+        warn(note)
+    return agreements_from_table(table)
 
 
 def agreements_from_table(table: TextTable) -> Floats:
