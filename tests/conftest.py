@@ -20,6 +20,12 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group("server" if served else str(item.path.stem)))
 
 
+@pytest.fixture(autouse=True)
+def short_chains(monkeypatch):
+    """Latent classes stand beside every estimate from three lists. Their own tests undo this."""
+    monkeypatch.setattr("undercount.estimators.heterogeneity.latent_classes._MOST_SWEEPS", 600)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of reference lists and tables, which lies beside the checkout."""

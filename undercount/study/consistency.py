@@ -2,8 +2,8 @@
 
 import re
 
-from undercount.estimators.patterns import MAX_COMPLETE
 from undercount.estimators.rules import AIC, RULES, read_model
+from undercount.estimators.table import MAX_LISTS
 from undercount.readers.limits import MAX_FIELDS
 from undercount.readers.words import counted, fold, listing, suggestion
 from undercount.study.lists.roles import ROLES
@@ -26,10 +26,10 @@ def check_study(study: Study) -> None:
 
 def _check_lists(study: Study) -> None:
     names = [settings.name for settings in study.lists]
-    if not 2 <= len(names) <= MAX_COMPLETE:
+    if not 2 <= len(names) <= MAX_LISTS:
         raise ValueError(
             f"the study has {counted(len(names), 'list')}, and needs at least 2 [[lists]], up to "
-            f"a limit of {MAX_COMPLETE}."
+            f"a limit of {MAX_LISTS}."
         )
     for index, name in enumerate(names):
         if not _LIST_NAME.fullmatch(name):

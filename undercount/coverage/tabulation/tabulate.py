@@ -19,6 +19,8 @@ from undercount.coverage.tables import StratumTables, Tabulation
 from undercount.coverage.tabulation.agreements import count_agreements
 from undercount.coverage.tabulation.survey import tabulate_survey
 from undercount.coverage.totals import totals
+from undercount.estimators.patterns import pattern_axis
+from undercount.estimators.table import Ints
 from undercount.linkage.result import Linkage
 from undercount.records import Records
 from undercount.rematch.people import index_people
@@ -42,7 +44,7 @@ def tabulate(
     people = index_people(linkage)
     strata = stratify(study, lists, linkage)
     layout, whole = lay_out(study, lists, people, strata), whole_lists(people, strata)
-    count, replicates = len(strata.labels), _replicates(study, layout)
+    count, replicates = len(strata.labels), _replicates(study, layout, people.pattern)
     rng = np.random.default_rng([study.seed, 0])
 
     placings = dict(zip(layout.positions, layout.placings, strict=True))
@@ -103,6 +105,7 @@ def tabulate(
                 imputed=int(surveyed.imputed[h]),
                 regression=surveyed.model,
                 unmerged=float(listed[h] - corrected[h]),
+                patterns=pattern_axis(len(layout.positions), correction.patterns.keys),
                 disputed=linkage_findings.has_weighty_disputes(correction),
             )
             for h, label in enumerate(strata.labels)
@@ -129,8 +132,8 @@ def tabulate(
     )
 
 
-def _replicates(study: Study, layout: Layout) -> int:
+def _replicates(study: Study, layout: Layout, patterns: Ints) -> int:
     if study.estimation.regression:
         return _REFITS
-    cells = layout.groups << len(layout.positions)
+    cells = layout.groups * len(pattern_axis(len(layout.positions), patterns))
     return min(max(_CELLS // cells, _LEAST_REPLICATES), _MOST_REPLICATES)

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from undercount.coverage.correction.correct import Correction
-from undercount.coverage.sequence import list_margin
 from undercount.coverage.survey.clusters import OUTSIDE
 from undercount.coverage.survey.designs import Layout
 from undercount.coverage.survey.overcount import Erroneous
 from undercount.coverage.survey.replicate_weights import ReplicateWeights
 from undercount.coverage.tables import ERRONEOUS, SAMPLE_DESIGN
 from undercount.coverage.totals import row_totals
-from undercount.estimators.table import Floats
+from undercount.estimators.patterns import list_size
+from undercount.estimators.table import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def make_variants(
 
     def tables(counts: Floats, wrong: Floats = erroneous.shares) -> Floats:
         scale = 1 if layout.scale is None else layout.scale[:, None]
-        return _without(patterns.assemble(counts) * scale, wrong)
+        return _without(patterns.assemble(counts) * scale, patterns.keys, wrong)
 
     counts, second = tables(best), patterns.of(layout.positions[1])
     draws = {source: tables(best + each) for source, each in running.departures.items()}
@@ -69,9 +69,9 @@ def make_variants(
     )
 
 
-def _without(tables: Floats, erroneous_share: Floats) -> Floats:
+def _without(tables: Floats, patterns: Ints, erroneous_share: Floats) -> Floats:
     """Erroneous enumerations match nobody, so they come out of the first list's own cell."""
-    removed = list_margin(tables, 0) * erroneous_share
+    removed = list_size(tables, patterns, 0) * erroneous_share
     cleaned = np.broadcast_to(tables, (*removed.shape, tables.shape[-1])).copy()
     cleaned[..., 1] = np.maximum(cleaned[..., 1] - removed, 0)
     return cleaned
