@@ -1,7 +1,10 @@
+import tomllib
+
 import polars as pl
 import pytest
 
 from tests.study.people import FIELDS, HEADER, PEOPLE, as_text, read_pair, read_saved, study_of
+from undercount import link
 from undercount import records as col
 from undercount.errors import InputError
 from undercount.study.lists.ingest import read_lists, records_from_frame
@@ -127,3 +130,15 @@ def test_areas_are_spelt_as_clusters_and_unchecked_records_stay_null(tmp_path):
     census, survey = read_lists(parse_study({"lists": lists, "fields": NAME}, "study.toml"))
     assert survey.frame[col.CLUSTER].to_list() == census.frame[col.AREA].to_list() == ["007", "e1"]
     assert census.frame[col.ERRONEOUS].to_list() == [True, None]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_people_with_an_unknown_year_of_birth_do_not_swell_one_cohort(shared_data):
+    folder = shared_data.parent / "faults" / "files" / "year-9999"
+    keys = tomllib.loads((folder / "study.toml").read_text())
+    lists = {one.pop("name"): one for one in keys.pop("lists")}
+    frames = {name: pl.read_csv(folder / one.pop("path")) for name, one in lists.items()}
+    estimates = link(frames, lists=lists, **keys).measure().estimates
+    cohorts = estimates.filter(pl.col("stratum") != "total")["counted"]
+    # The cohorts are of about one size, and the 126 unknown years would add a third to one.
+    assert cohorts.to_list() == pytest.approx([1343 / 3] * len(cohorts), rel=0.1)

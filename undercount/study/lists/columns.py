@@ -11,7 +11,7 @@ from undercount.readers.values.numbers import recode
 from undercount.readers.words import toml_key
 from undercount.records import FieldKind
 from undercount.study.lists.roles import role_headings
-from undercount.study.settings import ListSettings, Study
+from undercount.study.settings import Study
 
 
 def column_kinds(study: Study) -> dict[str, FieldKind]:
@@ -43,11 +43,6 @@ def section_using(study: Study, name: str) -> str:
     if name in _sources(study, study.strata.by):
         return "[strata]"
     return "[estimation]" if name in _sources(study, study.estimation.names()) else ""
-
-
-def role_columns(settings: ListSettings) -> dict[str, str]:
-    """The first of the list's own columns for each "@" column that it has."""
-    return {role: headings[0] for role, headings in role_headings(settings).items()}
 
 
 def find_columns(
