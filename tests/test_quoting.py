@@ -63,3 +63,9 @@ def test_the_screen_takes_out_values_and_keeps_rows_codes_and_our_own_words():
 def test_the_records_are_not_read_for_a_message_in_our_own_words():
     said = "Row 12: a value is longer than the limit."
     assert Screen(lambda: pytest.fail("read"))(said) == said
+
+
+def test_a_label_passes_the_screen_once_the_gate_has_cleared_its_column():
+    said = "Pooled: initials=Qorvab."
+    assert HIDDEN in Screen(lambda: [PEOPLE])(said)
+    assert Screen(lambda: [PEOPLE], labels=("initials",))(said) == said

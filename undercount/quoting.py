@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -108,7 +109,7 @@ class Screen:
     `frames` gives the records, and is called only if the text has a word that needs looking up.
     `spared` is text that the user wrote, such as the study file. Bare numbers are taken for rows
     and counts, unless they stand in quotation marks. `labels` are the columns whose values are
-    published, so that any which many records share counts as a code.
+    published: one that many records share counts as a code, as does a label like `sex=F`.
     """
 
     frames: Callable[[], Iterable[pl.DataFrame]]
@@ -116,7 +117,8 @@ class Screen:
     labels: tuple[str, ...] = ()
 
     def __call__(self, text: str) -> str:
-        known = _own_words() | _words(self.spared)
+        labelled = (re.findall(rf"\b{re.escape(name)}=([^,;.]+)", text) for name in self.labels)
+        known = _own_words() | _words(" ".join([self.spared, *chain(*labelled)]))
         quoted = {"".join(found).lower() for found in _QUOTED.findall(text)}
         figures = {word for word in _words(text) if _FIGURE.fullmatch(word)}
         doubtful = (_words(text) - figures - known) | (figures & quoted) - _words(self.spared)

@@ -65,7 +65,7 @@ def personal_labels(study: Study, lists: Sequence[Records]) -> dict[str, str]:
 
 def screen_for(study: Study, lists: Callable[[], Sequence[Records]], gated: bool) -> Screen:
     """The screen for messages about these lists. Once `gated`, their labels may be quoted too."""
-    labels = [AREA, *(name for name in study.groupings() if name not in study.strata.derived)]
+    labels = [AREA, *study.groupings()]
     return Screen(partial(_frames, lists), study.model_dump_json(), tuple(labels) if gated else ())
 
 
