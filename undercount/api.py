@@ -14,6 +14,7 @@ import polars as pl
 from undercount.coverage.domains.weights import record_kinds, record_weights
 from undercount.coverage.measure import measure
 from undercount.coverage.result import ESTIMATES, Coverage
+from undercount.coverage.screening import screen_findings
 from undercount.errors import InputError
 from undercount.estimators.analysis import analyse, analyse_linkage_free
 from undercount.estimators.linkage_error.by_stratum import StepErrors
@@ -176,6 +177,7 @@ class Linked:
                 self._undecided, linkage, self._lists, self._study.fields, self._decisions, rematch
             )
         coverage = measure(self._study, self._lists, linkage, rematch)
+        coverage = screen_findings(coverage, self._study, self._lists)
         return Result(self._study, self._lists, linkage, rematch, coverage)
 
 

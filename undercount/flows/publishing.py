@@ -61,6 +61,8 @@ def publish_run(
         **{name: reopen(run.folder, entry).load() for name, entry in stages.sheets.items()},
         STAGES: stages.model_dump_json(indent=2).encode(),
     }
+    if stray := [n for n in files if n not in rendered.files and not n.startswith("confidential/")]:
+        raise NotImplementedError(f"{stray[0]} has not been through disclosure control")
     making = Making(
         study=study.name,
         flow_run=str(flow_run.id),

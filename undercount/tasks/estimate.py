@@ -9,6 +9,7 @@ from undercount.coverage import summary
 from undercount.coverage.domains.weights import record_kinds, record_weights
 from undercount.coverage.estimation.stratum import StratumEstimate, estimate_stratum
 from undercount.coverage.result import Coverage
+from undercount.coverage.screening import screen_findings
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.tabulation import tabulate as tabulating
 from undercount.coverage.variance import choice as choosing
@@ -32,7 +33,10 @@ def tabulate(
 ) -> Tabulation:
     """Count each stratum's people by the lists that they are in, corrected by the verdicts."""
     answered = rematch.load() if rematch else None
-    return tabulating.tabulate(study, lists.load(), linkage.load(), answered)
+    records = lists.load()
+    return screen_findings(
+        tabulating.tabulate(study, records, linkage.load(), answered), study, records
+    )
 
 
 @stage
