@@ -98,6 +98,15 @@ def test_sparse_records_of_other_people_are_not_taken_for_matches(made):
     assert expected_matches(linkage) == pytest.approx(true_matches(made), abs=15)
 
 
+@pytest.mark.parametrize("shared", [30, 270])
+def test_an_identity_number_alone_links_short_lists_surely(shared):
+    numbers = [str(n) for n in np.random.default_rng(1).integers(10**7, 10**8, 600)]
+    lists = [typed("a", key=numbers[:300]), typed("b", key=numbers[300 - shared : 600 - shared])]
+    linkage = link_lists(lists, {"key": "code"}, LinkageSettings(), 1)
+    assert linkage.cautions() == []
+    assert expected_matches(linkage) == pytest.approx(shared, rel=0.05)
+
+
 def test_a_panel_without_names_is_linked_by_its_households_and_keeps_its_look_alikes():
     lists, fields, truth = panel(400, years=3)
     housed = link_lists(lists, fields, LinkageSettings(), 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.compiled import Array, distinct, in_threads, kernel, spans
+from undercount.compiled import Array, distinct, in_threads, kernel, prefetch, spans
 from undercount.linkage.blocking.keys import Key
 from undercount.linkage.compare.levels import EXACT, NAME
 from undercount.linkage.compare.rough import likeness_scales, scan
@@ -134,6 +134,11 @@ def _gather(
     places: Array, row_mask: int, sketches: Array, unit: Array, theirs: Array, their_unit: Array
 ) -> None:
     for i, place in enumerate(places):
+        if i + 16 < len(places):
+            ahead = places[i + 16] & row_mask
+            prefetch(unit, ahead)
+            prefetch(sketches, ahead * len(theirs))
+            prefetch(sketches, (ahead + 1) * len(theirs) - 1)
         their_unit[i] = unit[place & row_mask]
         for field in range(len(theirs)):
             theirs[field, i] = sketches[place & row_mask, field]

@@ -36,6 +36,8 @@ _KINDS = {
 # A pair's own records are no sign that strangers have their value, so most of the two is taken
 # from its count. Without this, agreeing on a value that nobody else has counts for too little.
 _OWN_RECORDS, _LEAST_COUNT = 1.5, 0.2
+# That count, a half in two lists, is a rate of a quarter in one. A code may be 64 times rarer.
+_RECURRING_NAMES, _LEAST_RECURRENCE = 0.25, 1 / 64
 # A category is compared as a number if it has more values than this, nearly all numeric.
 _MOST_CODES, _LEAST_NUMERIC = 4, 0.9
 # Numbers are heaped on every fifth value if those hold this share, where a fifth is natural: a
@@ -97,11 +99,13 @@ def encode(
     A column that is not a field is a household, and is taken as a category. `counted` is how
     much each record counts towards the frequencies, if a person may have several.
     """
-    size = sum(len(each.codes) for each in next(iter(columns.values())))
+    ends = np.cumsum([0] + [len(each.codes) for each in next(iter(columns.values()))])
+    size, lists = int(ends[-1]), [slice(start, stop) for start, stop in pairwise(ends)]
 
     def encode_field(name: str) -> list[tuple[Array, Values]]:
         return [
-            _encode(each, counted) for each in field_parts(name, fields.get(name), columns[name])
+            _encode(each, counted, lists)
+            for each in field_parts(name, fields.get(name), columns[name])
         ]
 
     by_field = list(in_threads(encode_field, columns, threads if size > 5000 else 1))
@@ -163,7 +167,7 @@ def _compare(
         level[pair], rarity[pair] = found, rarity_of(u, a, b, found)
 
 
-def _encode(part: FieldPart, counted: Array | None) -> tuple[Array, Values]:
+def _encode(part: FieldPart, counted: Array | None, lists: list[slice]) -> tuple[Array, Values]:
     codes, spellings = part.column.codes, part.column.spellings.to_series()
     counts = np.bincount(codes + 1, counted, len(spellings) + 1)[1:]
     kind, number = _kind_and_numbers(spellings, counts, part.kind)
@@ -174,6 +178,8 @@ def _encode(part: FieldPart, counted: Array | None) -> tuple[Array, Values]:
     if kind == levels.NUMBER:
         sketch = np.where(np.isfinite(number), _number_sketch(number), sketch)
     u = _chances(kind, counts, text, start, sketch, number, rounded)
+    if part.kind == "code":
+        u[counts <= len(lists), EXACT] *= _recurrence(codes, counted, lists)
     bits = np.log2((float(counts.sum()) ** 2 or 1) / (float(counts @ counts) or 1))
     source, kinds, sizes = (np.array([each]) for each in (0, kind, bits))
     first = np.array([0, len(spellings)])
@@ -181,6 +187,18 @@ def _encode(part: FieldPart, counted: Array | None) -> tuple[Array, Values]:
     return codes, Values(
         (part.label,), source, kinds, sizes, first, text, start, sketch, number, rounded, script, u
     )
+
+
+def _recurrence(codes: Array, counted: Array | None, lists: list[slice]) -> float:
+    """How readily a rare code recurs among different people, against a rare name, at most 1.
+
+    By Good and Turing's rule, a value seen once recurs at the rate 2·N2/N1, where Nk values are
+    seen k times in one list. That is next to nothing for an identity number.
+    """
+    rows = max(lists, key=lambda each: each.stop - each.start)
+    people = np.bincount(codes[rows] + 1, None if counted is None else counted[rows])[1:].round()
+    rate = (2 * np.count_nonzero(people > 1) + 1) / (np.count_nonzero(people == 1) + 1)
+    return float(np.clip(rate / _RECURRING_NAMES, _LEAST_RECURRENCE, 1))
 
 
 def _letters(spellings: pl.Series) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ _BIN = 2.0  # bits, in the histogram of weights
 # The fields are too weak if the model expects more wrong decisions than this share of the matches,
 # or if its doubt about their number is above this share, which is as large as a typical undercount.
 _MOST_WRONG, _MOST_DOUBT = 0.15, 0.015
+_BESIDE_SAMPLING = 0.5  # a doubt under half the sampling error widens the interval by under 12%
 _FEW_MATCHES = 20  # added to the matches in those shares, so that tiny lists are not blamed
 
 
@@ -101,6 +102,10 @@ def _weakness(candidates: Candidates, probability: Array, sd: float) -> str | No
     wrong = np.minimum(probability, 1 - probability).sum() / matches
     if wrong > _MOST_WRONG:
         return f"The model expects {wrong:.0%} as many wrong decisions as matches. {remedy}"
-    if sd > _MOST_DOUBT * matches:
+    missed = (
+        max(1 - matches / max(size, 1), 0) for size in (candidates.entities, candidates.people)
+    )
+    sampling = np.sqrt(matches * next(missed) * next(missed))  # as in Petersen's variance
+    if sd > max(_MOST_DOUBT * matches, _BESIDE_SAMPLING * sampling):
         return f"Other reasonable models move the matches by {sd / matches:.0%}. {remedy}"
     return None
