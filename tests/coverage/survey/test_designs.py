@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
 
-from tests.coverage.made import captured, row, world
+from tests.coverage.made import captured, cells, row, world
 from tests.coverage.survey.areas import area, measured, warned
 from tests.coverage.survey.peer_frames import our_figures
 from undercount.errors import InputError
@@ -131,6 +133,43 @@ def test_weights_adjusted_for_non_response_are_not_adjusted_again():
     easy = [area(f"e{i}", {"11": 490, "01": 10}, 10) for i in range(6)]
     hard = [area(f"h{i}", {"11": 320, "10": 80, "01": 80}, 12.5, "hard") for i in range(6)]
     assert row(measured([*easy, *hard, area("rest", {"10": 48_060})]))["estimate"] == approx(60_000)
+
+
+def test_weights_adjusted_cluster_by_cluster_are_noticed_though_areas_vary_in_size():
+    """Everyone in easy areas is counted, and 80% in hard ones. Each kind has 42,000 people."""
+    parts = [area("rest", {"10": 68_040})]
+    for i in range(10):
+        size = 100 if i % 2 else 740
+        parts.append(area(f"e{i}", {"11": size}, 10))
+        answered = size * (19 - i) // 20
+        table = {"11": answered * 4 // 5, "01": answered - answered * 4 // 5}
+        table["10"] = size * 4 // 5 - table["11"]
+        parts.append(area(f"h{i}", table, 10 * size / answered, "hard"))
+    assert row(measured(parts))["estimate"] == approx(84_000, rel=0.001)
+
+
+def test_an_unresolved_match_takes_its_probability_from_resolved_cases_like_it():
+    """Half of the unlinked have a match, and half of each half is left unresolved."""
+    made = world(pl.concat(area(i, {"11": 450, "01": 50}, 3) for i in range(2)))
+    linkage = made.missing([*range(50), *range(500, 550)])
+    rematch = made.rematch(linkage, 10_000)
+    entity = pl.col("record_id").str.strip_prefix("b").cast(pl.Int64) % 500
+    unsure = ~entity.is_between(50, 449) & (entity % 2 == 0)
+    verdicts = rematch.verdicts.with_columns(
+        verdict=pl.when(unsure).then(pl.lit("unresolved")).otherwise("verdict"),
+        match_id=pl.when(~unsure).then("match_id"),
+    )
+    coverage = made.measure(linkage, replace(rematch, verdicts=verdicts))
+    assert row(coverage)["estimate"] == approx(1000, rel=0.002)
+    assert row(coverage, estimator="unresolved_as_no_match")["estimate"] == approx(900 / 0.85)
+
+
+def test_the_survey_may_be_the_third_list():
+    table = {"111": 40, "101": 50, "011": 4, "001": 6, "110": 30, "100": 60, "010": 9}
+    everyone = pl.concat(cells(table, **{"c:@cluster": name}) for name in "xy")
+    coverage = world(everyone).measure()
+    assert coverage.counts.columns == ["stratum", "a", "c", "count"]
+    assert row(coverage)["estimate"] == approx(360 / 0.9)
 
 
 def test_three_lists_are_not_cut_to_areas_that_were_subsampled():

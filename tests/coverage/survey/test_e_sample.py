@@ -136,3 +136,31 @@ def test_imputations_are_out_of_the_formula_and_in_the_net_undercount():
     assert coverage.components.row(0) == approx(("total", 1900, 1800, 0, 20, 80, 200, 100, 2000))
     assert coverage.components["imputed"].to_list() == [80, 20, 60]
     assert coverage.small_areas["estimate"].to_list() == approx([1000, 1000])
+
+
+def test_all_linked_records_marked_correct_do_not_outweigh_a_sample_of_the_unlinked():
+    people = cells({"11": 9000, "10": 1000, "01": 500})
+    coverage = world(marked(people, (AT < 9000) | (AT % 10 == 0), AT >= 9800)).measure()
+    assert row(coverage)["counted"] == approx(9800)
+    assert warned(coverage, "unequal rates, between linked and unlinked")
+
+
+def test_a_list_of_known_errors_is_not_taken_for_a_sample():
+    people = marked(cells({"11": 800, "10": 200, "01": 100}), AT >= 980, pl.lit(True))
+    coverage = world(people).measure()
+    assert row(coverage)["counted"] == approx(980)
+    assert warned(coverage, "no sample")
+
+
+def test_weighted_checks_outside_the_surveys_clusters_have_their_own_variance():
+    """All of the erroneous records are found outside, 20 among 100 checks that each weigh 100."""
+    inside = [area(i, {"11": 95, "01": 5}, 50, own=RIGHT | {WEIGHT: 1.0}) for i in range(4)]
+    kinds = (({"10": 4}, RIGHT), ({"10": 1}, WRONG))
+    outside = [
+        area(f"x{i}{j}", table, own=own | {WEIGHT: 100.0})
+        for i in range(20)
+        for j, (table, own) in enumerate(kinds)
+    ]
+    coverage = measured([*inside, *outside, area("rest", {"10": 9900})])
+    assert row(coverage)["counted"] == approx(10_380 - 2000)
+    assert coverage.uncertainty.filter(source="erroneous enumerations")["se"].item() > 350

@@ -8,6 +8,7 @@ import polars as pl
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
 from undercount.coverage.survey.clusters import OUTSIDE, ROUNDING, Clusters
+from undercount.coverage.survey.replicate_weights import ratio
 from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Floats, Ints
@@ -77,6 +78,7 @@ def area_weights(clusters: Clusters, census_cluster: Ints, linked: Bools) -> Are
     else:
         needed = _LIKELY_EXCESS if abs(shortfall) < excess else _CLEAR_EXCESS
         two_stage = excess > needed * error + _SLIGHT * census
+    two_stage = two_stage or _make_up_for_response(clusters, mean, ratio(matched, listed))
     if not two_stage and np.allclose(clusters.weight, mean[clusters.cluster], rtol=ROUNDING):
         return AreaWeights(mean, True, findings)
     text = (
@@ -85,3 +87,18 @@ def area_weights(clusters: Clusters, census_cluster: Ints, linked: Bools) -> Are
         "is measured against the census."
     )
     return AreaWeights(None, False, (*findings, Finding("design", False, text)))
+
+
+def _make_up_for_response(clusters: Clusters, weight: Floats, response: Floats) -> bool:
+    """Whether, within design strata, the clusters that respond less clearly weigh more."""
+    seen = response > 0
+    stratum, strata = clusters.design_stratum[seen], clusters.design_strata
+    sizes = totals(stratum, strata)
+    x, y = (
+        each - ratio(totals(stratum, strata, each), sizes)[stratum]
+        for each in (np.log(weight[seen]), np.log(response[seen]))
+    )
+    if np.abs(x).max(initial=0) < ROUNDING:
+        return False
+    correlation = x @ y / max(np.sqrt((x @ x) * (y @ y)), ROUNDING**2)
+    return bool(-correlation * np.sqrt(len(x) - np.count_nonzero(sizes)) > _CLEAR_EXCESS)

@@ -1,5 +1,6 @@
 """Which census records were checked, and how many people each check stands for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,79 +53,98 @@ def read_checks(
     if UNRESOLVED in held:
         checked |= rows[UNRESOLVED].is_not_null().to_numpy()
 
+    given = rows[ERRONEOUS_WEIGHT].fill_null(0).to_numpy() if ERRONEOUS_WEIGHT in held else None
+    own_cluster = _own_clusters(rows, checked)
+    if given is None and not (correct == 1).any():
+        text = (
+            f"Every checked record of {census.name} is erroneous, so they are no sample, and only "
+            "they are taken out. To estimate the rest, mark those that were found correct as false."
+        )
+        only = (Finding("no_overcount", True, text),)
+        nobody = np.zeros_like(checked)
+        return Checks(1.0 * (correct != 0), np.ones(len(checked)), nobody, None, own_cluster, only)
+
     cluster = layout.placings[0].cluster
     inside = cluster != OUTSIDE
-    in_clusters = inside[checked].mean() > max(0.5, min(2 * inside.mean(), 0.99))
-    frame = inside if in_clusters else np.ones(len(checked), dtype=np.bool_)
-    aimed = _aimed_at_unlinked(checked[frame], linked[frame])
-    assumed = linked & frame & ~checked & (aimed and (checked & linked).sum() < _LEAST_LINKED)
-    findings: list[Finding] = []
-    if ERRONEOUS_WEIGHT in held:
-        weight = rows[ERRONEOUS_WEIGHT].fill_null(0).to_numpy() * checked
-        weight[assumed] = max(len(weight) - weight.sum(), 0) / max(assumed.sum(), 1)
-        sampled = checked
-    else:
-        if aimed and layout.design != "whole" and not in_clusters:
-            raise InputError(
-                f"The records of '{census.name}' that were checked as `erroneous` are mostly "
-                f"unlinked, so their share overstates the whole list's. {_ASK} Or give it an "
-                "`area`, and check within the survey's clusters."
-            )
-        taken = (checked | assumed) & frame
-        if in_clusters and layout.design != "ratio":
-            weight = _like_the_matches(taken, correct, layout, linked)
-            text = f"The checks' weights were inferred from the survey's, which is rough. {_ASK}"
-            findings.append(Finding("no_overcount", True, text))
-        else:
-            splits = {"linked and unlinked records": linked.astype(np.int64)} if aimed else {}
-            weight, findings = _inferred(taken, frame, splits, stratum, layout, in_clusters)
-        sampled = checked & frame
-        weight[checked & ~frame] = 1
-        if (checked & ~frame).sum() > _FEW_OUTSIDE * checked.sum():
-            text = "Checks outside the survey's clusters were taken to stand only for themselves."
-            findings.append(Finding("no_overcount", True, f"{text} {_ASK}"))
+    in_clusters = _in_clusters(checked, inside, given)
+    frame = inside if in_clusters else np.ones_like(checked)
+    findings = list(_unplaced(census.name, checked, linked, layout, given is not None))
+    expected = checked[frame].sum() * linked[frame].mean()
+    fewer = special.pdtr(found := (checked & linked & frame).sum(), expected) < _UNEQUAL
+    aimed = bool(fewer and found < expected / 2)
+    assumed = linked & frame & ~checked & (aimed and found < _LEAST_LINKED)
     if assumed.any():
         correct[assumed] = 1
         text = "The checks were aimed at unlinked records, so linked ones are taken to be right."
         findings.append(Finding("no_overcount", False, text))
-    if layout.design != "whole" and not inside.any() and linked[checked].mean() > 2 * linked.mean():
-        text = (
-            f"The checks seem to lie in the survey's areas, but {census.name} has no `area` to "
-            "say which. Name it, or the interval is too narrow if erroneous records are clustered."
+    if given is not None:
+        weight = given * checked
+        weight[assumed] = max(len(weight) - weight.sum(), 0) / max(assumed.sum(), 1)
+    elif aimed and layout.design != "whole" and not in_clusters:
+        raise InputError(
+            f"The records of '{census.name}' that were checked as `erroneous` are mostly unlinked, "
+            f"so their share overstates the whole list's. {_ASK} Or give it an `area`, and check "
+            "within the survey's clusters."
         )
-        unweighted = ERRONEOUS_WEIGHT not in held and np.ptp(layout.placings[1].weight) > 0
-        findings.append(Finding("no_overcount", True, text + f" {_ASK}" * bool(unweighted)))
-    return Checks(
-        correct,
-        weight * len(weight) / weight.sum(),
-        sampled & (inside | (not in_clusters)),
-        cluster if in_clusters else None,
-        _own_clusters(rows, checked),
-        tuple(findings),
-    )
+    else:
+        taken = (checked | assumed) & frame
+        weight, said = _inferred(taken, correct, linked, stratum, layout, in_clusters)
+        weight[checked & ~frame] = 1
+        if (checked & ~frame).sum() > _FEW_OUTSIDE * checked.sum():
+            text = "Checks outside the survey's clusters were taken to stand only for themselves."
+            said += (Finding("no_overcount", True, f"{text} {_ASK}"),)
+        findings += said
+    weight *= len(weight) / weight.sum()
+    placed = cluster if in_clusters else None
+    return Checks(correct, weight, checked & frame, placed, own_cluster, tuple(findings))
 
 
-def _aimed_at_unlinked(checked: Bools, linked: Bools) -> bool:
-    """Whether the checked hold fewer linked people than a random sample could."""
-    found, size = int(linked[checked].sum()), int(checked.sum())
-    return bool(special.bdtr(found, size, linked.mean()) < _UNEQUAL)
+def _in_clusters(checked: Bools, inside: Bools, weight: Floats | None) -> bool:
+    """Whether the E-sample was drawn in the survey's clusters, but for a few strays."""
+    if weight is not None:
+        return bool(np.average(~inside, weights=weight * checked) <= _FEW_OUTSIDE)
+    return bool(inside[checked].mean() > max(0.5, min(2 * inside.mean(), 1 - _FEW_OUTSIDE)))
+
+
+def _unplaced(
+    name: str, checked: Bools, linked: Bools, layout: Layout, weighted: bool
+) -> Iterator[Finding]:
+    if _unplaceable(layout) and linked[checked].mean() > 2 * linked.mean():
+        text = (
+            f"The checks seem to lie in the survey's areas, but {name} has no `area` to say which. "
+            "Name it, or the interval is too narrow if erroneous records are clustered."
+        )
+        yield Finding("no_overcount", True, text + f" {_ASK}" * (not weighted))
+
+
+def _unplaceable(layout: Layout) -> bool:
+    sampled = layout.clusters is not None and layout.clusters.sampled
+    return sampled and bool((layout.placings[0].cluster == OUTSIDE).all())
 
 
 def _inferred(
-    taken: Bools,
-    frame: Bools,
-    splits: dict[str, Ints],
-    stratum: Ints,
-    layout: Layout,
-    in_clusters: bool,
-) -> tuple[Floats, list[Finding]]:
-    """Weights from the rate of checking in each class within which that rate seems equal."""
+    taken: Bools, correct: Floats, linked: Bools, stratum: Ints, layout: Layout, in_clusters: bool
+) -> tuple[Floats, tuple[Finding, ...]]:
+    """Weights from the rate of checking in each class within which that rate seems equal.
+
+    Where only some households were sought, the others' records are all unlinked and unchecked. So
+    there the linked are checked more often, though nobody chose them.
+    """
     placing, clusters = layout.placings[0], layout.clusters
-    base, classes = np.ones(len(taken)), [np.zeros(len(taken), dtype=np.int64)]
-    rivals = {"strata": stratum}
+    if in_clusters and layout.design != "ratio":
+        text = f"The checks' weights were inferred from the survey's, which is rough. {_ASK}"
+        weight = _like_the_matches(taken, correct, layout, linked)
+        return weight, (Finding("no_overcount", True, text),)
+    base, frame = np.ones(len(taken)), np.ones_like(taken)
+    classes, rivals = [np.zeros(len(taken), dtype=np.int64)], {"strata": stratum}
     if clusters is not None and in_clusters:
-        base, classes = placing.weight, [clusters.design_stratum[placing.cluster]]
+        base, frame = placing.weight, placing.cluster != OUTSIDE
+        classes = [clusters.design_stratum[placing.cluster]]
         rivals = {"clusters": np.maximum(placing.cluster, 0), **rivals}
+    partly_sought = (in_clusters and not layout.one_stage) or _unplaceable(layout)
+    if not partly_sought or linked[taken].mean() < linked[frame].mean():
+        rivals = {"linked and unlinked records": linked.astype(np.int64), **rivals}
+    splits: dict[str, Ints] = {}
     for name, group in rivals.items():
         within = cross([each[frame] for each in (*classes, *splits.values())])[1]
         if _rates_differ(taken[frame], within, group[frame]):
@@ -136,7 +156,7 @@ def _inferred(
         "weights were inferred from those rates, which is wrong if anything else chose them. "
         f"{_ASK}"
     )
-    return base * taken * raised[place], [Finding("no_overcount", True, text)] * bool(splits)
+    return base * taken * raised[place], (Finding("no_overcount", True, text),) * bool(splits)
 
 
 def _like_the_matches(taken: Bools, correct: Floats, layout: Layout, linked: Bools) -> Floats:

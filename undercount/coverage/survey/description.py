@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from undercount.coverage.result import DESIGN_EFFECTS, EFFECTS, MOVERS
+from undercount.coverage.result import DESIGN_EFFECTS, EFFECTS, MOVERS, Finding
 from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.survey.frame import SurveyFrame
 from undercount.coverage.survey.movers import IN, OUT
@@ -69,3 +69,8 @@ def design_effect_table(frame: SurveyFrame, strata: Strata, drawn: Floats) -> pl
         {"stratum": [TOTAL, *strata.labels], "design_effect": effect}, DESIGN_EFFECTS
     )
     return rows.unique("stratum", maintain_order=True).drop_nans()
+
+
+def describe_design(effects: pl.DataFrame) -> list[Finding]:
+    overall = effects.filter(stratum=TOTAL)["design_effect"]
+    return [Finding("design", False, f"The design effect is {each:.1f}.") for each in overall]

@@ -38,6 +38,7 @@ class Layout:
     clusters: Clusters | None = None
     findings: tuple[Finding, ...] = ()
     parts: int = 1  # the groups in each stratum
+    one_stage: bool = True  # whether everyone in a sampled area was sought, as far as is known
     scale: Floats | None = None  # by stratum: from a weighted table to one of its effective size
 
     @property
@@ -76,12 +77,13 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
     first = replace(whole.placings[0], cluster=areas.get(0, whole.placings[0].cluster))
     own = Placing(whole.placings[survey].group, clusters.weight[:sought], clusters.cluster[:sought])
     findings, weight, hindrance = clusters.findings, None, ""
+    one_stage = True
     if len(areas) < len(lists) - 1:
         hindrance = "give every one an `area`, so that all can be cut to the survey's clusters"
     if 0 in areas:
         found = area_weights(clusters, areas[0], everyone.pattern[everyone.entity[survey]] & 1 > 0)
         findings, weight = findings + found.findings, found.weight
-        if not found.one_stage:
+        if not (one_stage := found.one_stage):
             hindrance = "seek everyone in the sampled areas, with one weight for each area"
     if MOVER in held or study.estimation.regression:
         hindrance = "remove `mover`, `covariates` and `area_effects`, which are for two lists"
@@ -102,7 +104,15 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
     first = replace(first, weight=np.where(first.cluster == OUTSIDE, 0.0, weight[first.cluster]))
     placings = tuple(replace(e, group=e.group * parts + part[e.cluster]) for e in (first, own))
     return Layout(
-        "ratio", (0, survey), placings, whole.groups * parts, survey, clusters, findings, parts
+        "ratio",
+        (0, survey),
+        placings,
+        whole.groups * parts,
+        survey,
+        clusters,
+        findings,
+        parts,
+        one_stage,
     )
 
 

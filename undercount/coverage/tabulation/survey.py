@@ -14,7 +14,12 @@ from undercount.coverage.domains.shares import break_down, census_cells, census_
 from undercount.coverage.result import DESIGN_EFFECTS, MOVERS, Finding
 from undercount.coverage.strata.stratify import LEAST_TO_NAME, Strata
 from undercount.coverage.strata.unlinked import with_unlinked
-from undercount.coverage.survey.description import design_effect_table, effect_table, mover_table
+from undercount.coverage.survey.description import (
+    describe_design,
+    design_effect_table,
+    effect_table,
+    mover_table,
+)
 from undercount.coverage.survey.designs import Layout
 from undercount.coverage.survey.frame import gather_frame
 from undercount.coverage.survey.overcount import Erroneous, count_erroneous
@@ -66,6 +71,7 @@ def tabulate_survey(
         movers = mover_table(frame, layout.clusters.weight, study.estimation.movers, least)
         if layout.clusters.sampled:
             effects = design_effect_table(frame, strata, drawn[SAMPLE_DESIGN][:count])
+            findings += describe_design(effects)
         if frame.model:
             point = (sums.everyone @ frame.factors)[:, None]
             varied = np.sum([each - point for each in drawn.values()], axis=0)

@@ -114,8 +114,9 @@ def _balance(results: Results) -> Iterator[Table]:
         f"overcount{' − imputed' * len(imputed)}. Population = enumerated + net undercount. Each "
         "figure is shown to the nearest person, so a sum may be out by one.",
     )
+    on_page = 0 if imputed else None  # too wide then, and the components of coverage repeat it
     title = "Omissions, overcount and net undercount"
-    yield Table("Net undercount", title, rows.filter(IS_TOTAL), figures, notes)
+    yield Table("Net undercount", title, rows.filter(IS_TOTAL), figures, notes, page_rows=on_page)
     yield Table(
         "Net undercount by stratum",
         f"{title} by stratum",
