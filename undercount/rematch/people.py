@@ -26,10 +26,6 @@ class PeopleIndex:
             self._people[position] = person
         return self._people[position]
 
-    def pattern_before(self, step: int) -> Ints:
-        """Each entity's pattern over the lists that come before list `step`."""
-        return self.pattern & ((1 << step) - 1)
-
 
 def index_people(linkage: Linkage) -> PeopleIndex:
     records, entities = [], []

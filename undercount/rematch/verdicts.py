@@ -175,10 +175,6 @@ def rows_by_question(rows: Iterable[VerdictRow]) -> dict[Question, VerdictRow]:
     return answered
 
 
-def answers_by_question(rows: Iterable[VerdictRow]) -> dict[Question, Answer]:
-    return {question: row.answer for question, row in rows_by_question(rows).items()}
-
-
 def _is_another_sample(asked: set[Question], answered: set[Question]) -> bool:
     """The part of a sample that happens to lie in an earlier one is not a random part of it."""
     return bool(asked - answered) and len(answered - asked) > _STRAY_SHARE * len(answered)

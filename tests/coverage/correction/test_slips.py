@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from tests.coverage.made import cells, row, world
+from undercount.records import CLUSTER, WEIGHT
 from undercount.rematch.reconciliation import second_look
 from undercount.simulation.clerk import answer
 
@@ -138,3 +139,21 @@ def test_a_random_part_or_a_smaller_sample_still_verifies():
     for part in (large.verdicts.sample(300, seed=1), made.rematch(linkage, 300).verdicts):
         answers = large.verdicts[:, :3].join(part, on=part.columns[:3], how="left")
         assert made.measure(linkage, replace(large, verdicts=answers)).verified
+
+
+@pytest.mark.parametrize("design", ["three lists", "weighted survey"])
+def test_every_design_keeps_the_slips_in_its_interval(design):
+    if design == "three lists":
+        table = {"111": 3600, "110": 2400, "101": 900, "011": 900, "100": 600, "010": 600}
+        made = world(cells(table | {"001": 225}))
+    else:
+        areas = [cells({"11": 190, "01": 10}, **{f"b:{CLUSTER}": str(i)}) for i in range(30)]
+        people = pl.concat([*areas, cells({"10": 51_300})], how="diagonal")
+        made = world(people.with_columns(pl.lit(10.0).alias(f"b:{WEIGHT}")))
+    linkage = made.perfect()
+    rematch = made.rematch(linkage, 400)
+    right = row(made.measure(linkage, rematch))["estimate"]
+    slipped = row(
+        made.measure(linkage, replace(rematch, verdicts=overlooking(rematch.verdicts, 9)))
+    )
+    assert slipped["lower"] < right < slipped["estimate"] / 1.02

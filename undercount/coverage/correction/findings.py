@@ -10,7 +10,7 @@ from undercount.coverage.correction.parts import Disputes, Part
 from undercount.coverage.correction.steps import named_people
 from undercount.coverage.extrapolation.slips import MOST_OVERLOOKED
 from undercount.coverage.result import Assumption, Finding
-from undercount.rematch.people import NOBODY, PeopleIndex
+from undercount.rematch.people import NOBODY
 
 # Shares of a sample or a list above which a note becomes a warning.
 _MANY_UNRESOLVED = 0.05
@@ -28,7 +28,8 @@ def describe(correction: Correction) -> Iterator[Finding]:
         if diagnostics.weakness:
             yield Finding("linkage", True, f"Linking {name}: {diagnostics.weakness}")
         yield from (Finding("linkage", True, fault) for fault in diagnostics.faults)
-        yield from _links(part, name, correction.people)
+        yield from _links(part, name)
+        yield from _contest(correction, part)
     for position, part in correction.sizes.items():
         yield from _duplicates(part, names[position], correction.size(position).value.mean() - 1)
 
@@ -38,7 +39,7 @@ def has_weighty_disputes(correction: Correction) -> bool:
     return any(part.disputes and part.disputes.together > _MUCH_DISPUTED for part in parts)
 
 
-def _links(part: Part, name: str, people: PeopleIndex) -> Iterator[Finding]:
+def _links(part: Part, name: str) -> Iterator[Finding]:
     outcomes, sample = part.outcomes, f"the rematch sample of {name}"
     if outcomes is None or outcomes.shortfall == "none answered":
         text = (
@@ -52,14 +53,6 @@ def _links(part: Part, name: str, people: PeopleIndex) -> Iterator[Finding]:
         return
     yield _progress("linkage", outcomes, sample)
     yield from _disputes("linkage", part.disputes, sample)
-    if (contested := _contested(part, outcomes, people)) > _MANY_CONTESTED:
-        text = (
-            f"By the verdicts, about {contested:.1%} of {name} match someone who is already "
-            "linked to another. Duplicates may have been missed, or two people merged as one. Have "
-            "rematch_duplicates.csv answered, and set `unique = true` only on a list that holds "
-            "nobody twice."
-        )
-        yield Finding("no_overcount", True, text)
     if share := int((~outcomes.resolved).sum()) / outcomes.drawn:
         text = (
             f"{share:.1%} of {sample} is unresolved. The headline takes those records to be like "
@@ -147,10 +140,21 @@ def _disputes(assumption: Assumption, disputes: Disputes, sample: str) -> Iterat
         yield Finding(assumption, careless, text)
 
 
-def _contested(part: Part, outcomes: Outcomes, people: PeopleIndex) -> float:
-    """The share of the list that is unlinked, and whose match another of its people has."""
+def _contest(correction: Correction, part: Part) -> Iterator[Finding]:
+    """Unlinked people whose match is another's point to duplicates, unless those are checked."""
+    outcomes, people, own = part.outcomes, correction.people, correction.sizes.get(part.position)
+    if outcomes is None or not part.verified or (own and own.verified):
+        return
     named = named_people(people, outcomes, "entity")
     taken = ((named != NOBODY) & (people.pattern[named] >> part.position & 1 == 1)).any(axis=1)
     band = outcomes.band[outcomes.case]
     expansion = np.bincount(outcomes.band)[band] / np.bincount(band)[band]
-    return float((taken & ~part.cases.linked[outcomes.case]) @ expansion / len(outcomes.band))
+    share = (taken & ~part.cases.linked[outcomes.case]) @ expansion / len(outcomes.band)
+    if share > _MANY_CONTESTED:
+        text = (
+            f"By the verdicts, about {share:.1%} of {correction.linkage.lists[part.position]} "
+            "match someone who is already linked to another. Duplicates may have been missed, or "
+            "two people merged as one. Have rematch_duplicates.csv answered, and set `unique = "
+            "true` only on a list that holds nobody twice."
+        )
+        yield Finding("no_overcount", True, text)
