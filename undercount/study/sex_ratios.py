@@ -35,7 +35,8 @@ def read_sex_ratios(path: Path) -> pl.DataFrame:
         unread = ~numbers.is_finite().fill_null(False)
         if name == "age_to":
             unread, numbers = unread & text.is_not_null(), numbers.fill_null(float("inf"))
-        refuse(unread, f"{name} must be a number. For the oldest band, age_to may be blank.")
+        blank = ", or blank for the oldest band" * (name == "age_to")
+        refuse(unread, f"{name} must be a number{blank}. Correct it, or remove the row.")
         columns.append(numbers)
     low, high, ratio = columns
     if low.is_empty():

@@ -100,5 +100,5 @@ def _make_up_for_response(clusters: Clusters, weight: Floats, response: Floats) 
     )
     if np.abs(x).max(initial=0) < ROUNDING:
         return False
-    correlation = x @ y / max(np.sqrt((x @ x) * (y @ y)), ROUNDING**2)
+    correlation = float(x @ y) / max(float(np.linalg.norm(x) * np.linalg.norm(y)), ROUNDING**2)
     return bool(-correlation * np.sqrt(len(x) - np.count_nonzero(sizes)) > _CLEAR_EXCESS)
