@@ -84,7 +84,7 @@ def _open(study: "Study", study_path: Path, out: Path | None) -> tuple["Cases", 
         linkage = link_and_decide(study, lists)
     else:
         run = open_run(folder.root, study)
-        lists, linkage, designs = run.lists, run.linkage, (run.design, run.design.clear())
+        lists, linkage, designs = run.lists, run.linkage, (run.design, run.duplicates_design)
     study_path = study_path.absolute()
     beside = study_path if study_path.is_dir() else study_path.parent
     holds = Holds(folder.confidential / _HOLDS)

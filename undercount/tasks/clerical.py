@@ -1,20 +1,18 @@
 """Links made elsewhere, clerical decisions, and the queue of the doubtful."""
 
-import tempfile
 from pathlib import Path
 
 import polars as pl
 
 from undercount.linkage.clerical import fix
 from undercount.linkage.result import Linkage
-from undercount.readers.files import write_csv
 from undercount.rematch.result import Rematch
 from undercount.rematch.review import decisions as clerical
 from undercount.rematch.review.queue import queue_sheet
 from undercount.results.cache import Stored
-from undercount.results.disk import UNFINISHED
 from undercount.study.settings import Study
 from undercount.tasks.ingest import Lists, refuse_if_changed
+from undercount.tasks.rematch import as_csv
 from undercount.tasks.stage import stage
 
 Fields = tuple[str, ...]
@@ -61,7 +59,4 @@ def set_aside_copied_verdicts(
 @stage
 def write_queue(study: Study, lists: Lists, linkage: Stored[Linkage]) -> bytes:
     """Make clerical_queue.csv."""
-    with tempfile.TemporaryDirectory(prefix=UNFINISHED, dir=linkage.folder.parent) as scratch:
-        path = Path(scratch, "sheet.csv")
-        write_csv(queue_sheet(study, lists.load(), linkage.load()), path)
-        return path.read_bytes()
+    return as_csv(queue_sheet(study, lists.load(), linkage.load()), linkage)

@@ -118,10 +118,8 @@ def test_every_true_decision_and_value_holds_whichever_are_given(decided, keyed)
     rng = np.random.default_rng(1)
     decisions = true_decisions(made)
     decisions = decisions.filter(rng.random(decisions.height) < decided)
-    lists = with_values(
-        made,
-        lambda true, place: pl.when(rng.random(made.lists[place].frame.height) < keyed).then(true),
-    )
+    known = [pl.Series(rng.random(one.frame.height) < keyed) for one in made.lists]
+    lists = with_values(made, lambda true, place: pl.when(known[place]).then(true))
     fixed = apply_decisions(import_links(linkage, lists, FIELDS), lists, FIELDS, decisions)
     assert_whole(fixed)
 
@@ -140,6 +138,7 @@ def test_every_true_decision_and_value_holds_whichever_are_given(decided, keyed)
         for one in lists
         for record, value in one.frame.select(ID, ENTITY).drop_nulls().iter_rows()
     }
+    assert len(values) >= 400 * keyed
     assert len(values) == len({value for value, _ in values}) == len({e for _, e in values})
 
 

@@ -28,7 +28,7 @@ class PileFile:
     about: About
 
     def named_by(self, study: Study) -> Path | None:
-        path: Path | None = getattr(getattr(study, self.section), self.key, None)
+        path: Path | None = getattr(getattr(study, self.section), self.key)
         return path
 
 
