@@ -1,10 +1,10 @@
 """The simulations by which the default for three or more lists was chosen, and its checks.
 
-    python benchmarks/model_choice.py few|many|strata|known [--replicates N]
+    python benchmarks/model_choice.py few|priors|many|strata|known [--replicates N]
 
 `few` and `many` draw populations of 3 to 6 lists and of 10 to 40, crossing dependence,
-heterogeneity and sparseness. `strata` has a dependence common to all strata. `known` needs
-../shared/data/tables, and played no part in the choice. Each prints a table of docs/benchmarks.md.
+heterogeneity and sparseness, with the sampler's chains cut short. `priors` varies the default's.
+`strata` has a dependence common to all strata. `known` needs ../shared/data/tables.
 """
 
 import argparse
@@ -99,10 +99,11 @@ RIVALS = {
 OTHER_PRIORS = {
     "full odds however few overlap": {"MEASURABLE": 0},
     "heterogeneity of either sign": {"HETEROGENEITY_PRIOR": (1, 0, 0.5)},
-    "more heterogeneity": {"HETEROGENEITY_PRIOR": (1, 0.5, 0.4)},
+    "heterogeneity at even odds": {"HETEROGENEITY_PRIOR": (1, 0.3, 0.3)},
     "pairs at even odds": {"PAIR_PRIOR": (1, 0, 0.5)},
 }
-FEW = {"default": default, "AIC": aic, "graphs": seeded(graph_average), **RIVALS} | {
+FEW = {"default": default, "AIC": aic, "graphs": seeded(graph_average), **RIVALS}
+PRIORS = {"default": default} | {
     f"default, with {name}": partial(with_prior, changes) for name, changes in OTHER_PRIORS.items()
 }
 
@@ -135,6 +136,7 @@ def print_scores(scores, groups=()):
         print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 
 
+@mock.patch("undercount.estimators.heterogeneity.latent_classes._MOST_SWEEPS", 1500)
 def compare(methods, lists, replicates):
     scores, rng = defaultdict(lambda: defaultdict(list)), np.random.default_rng(1)
     designs = list(itertools.product(lists, DENSITIES, DEPENDENCE, HETEROGENEITY)) * replicates
@@ -157,7 +159,7 @@ def strata(replicates):
         + "|--:" * 4
         + "|"
     )
-    for (count, size), odds in itertools.product(((1, 1000), (40, 100), (40, 500)), (1, 1.2, 2.5)):
+    for count, size, odds in ((40, 500, 1.2), (40, 100, 1.2), (40, 1000, 1.2), (1, 1000, 1.2)):
         chances = apart * odds ** (bits[:, 0] * bits[:, 1])
         judged = [
             judge(default(*(CountTable.tally("abc", np.arange(8), x) for x in drawn)), count * size)
@@ -199,12 +201,14 @@ def known():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["few", "many", "strata", "known"])
+    parser.add_argument("part", choices=["few", "priors", "many", "strata", "known"])
     parser.add_argument("--replicates", type=int)
     arguments = parser.parse_args()
     match arguments.part:
         case "few":
-            compare(FEW, (3, 4, 5, 6), arguments.replicates or 3)
+            compare(FEW, (3, 4, 5, 6), arguments.replicates or 2)
+        case "priors":
+            compare(PRIORS, (3, 4, 5, 6), arguments.replicates or 2)
         case "many":
             compare({"default": default, **RIVALS}, (10, 20, 40), arguments.replicates or 1)
         case "strata":

@@ -10,8 +10,8 @@ from undercount.errors import InputError
 from undercount.estimators.analysis import analyse
 from undercount.estimators.linkage_error.sequential_matrix import sequential_matrix
 from undercount.estimators.rates import ErrorRates, TwoWayRates
+from undercount.estimators.registry import ALTERNATIVES, estimate_all
 from undercount.estimators.registry import NAMES as ESTIMATORS
-from undercount.estimators.registry import estimate_all
 from undercount.estimators.rows import Row
 from undercount.estimators.selection.candidates import every_model
 from undercount.estimators.table import TOTAL
@@ -178,3 +178,22 @@ def test_with_forty_lists_the_methods_that_cannot_say_so_and_the_others_go_on():
     for model in ("aic", "two_way", "saturated"):
         with pytest.raises(InputError, match="at most 8 lists"):
             analyse({TOTAL: table}, model)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lists", [3, 4, 10])
+def test_any_strata_give_a_coherent_default_and_alternatives_or_a_reason(lists):
+    rng = np.random.default_rng(lists)
+    for _ in range(8):
+        strata = {}
+        for label in "ab"[: rng.integers(1, 3)]:
+            chances = rng.choice([0, 0.03, 0.5, 1], lists, p=[0.1, 0.4, 0.4, 0.1])
+            table = tallied(rng.random((rng.choice([6, 200]), lists)) < chances)
+            strata[label] = table.holding(table.counts * rng.choice([0.7, 1, 1e8]))
+        for row in analyse(strata, only=ALTERNATIVES).rows:
+            if row.status == "no_estimate":
+                assert row.note
+                continue
+            figures = [row.counted - 1e-3, row.lower, row.estimate, row.upper or 1e99]
+            assert np.isfinite(row.se)
+            assert (np.diff(figures) >= -1e-6 * row.estimate).all(), row

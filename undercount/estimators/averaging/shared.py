@@ -21,7 +21,7 @@ HETEROGENEITY = -1  # the one shared term that is not a pattern
 # The priors, which benchmarks/model_choice.py compares with others. Each is the odds that the
 # term is in the model, and the mean and standard deviation of its log odds ratio if it is.
 PAIR_PRIOR = (0.25, 0.0, 0.5)
-HETEROGENEITY_PRIOR = (1.0, 0.3, 0.3)  # people who differ make every pair's dependence positive
+HETEROGENEITY_PRIOR = (0.5, 0.3, 0.3)  # people who differ make every pair's dependence positive
 # The odds are multiplied by r / (r + this), where r people are in more than one list. Fewer cannot
 # measure a term, and its prior alone would widen the interval.
 MEASURABLE = 50
@@ -89,6 +89,9 @@ def fit_shared(graph: Model, terms: Sequence[int], counts: Floats) -> SharedFit 
         share = _LONGEST_STEP / max(change.max(), _LONGEST_STEP)
         beta, theta = beta + share * step, theta + share * move
     else:
+        return None
+    # The data can only add to the prior's precision. If they seem not to, it is rounding error.
+    if (np.linalg.eigvalsh(precision) < tightness.min(initial=np.inf) / 2).any():
         return None
     ratio = np.where(counts > 0, counts / fitted, 1)
     deviance = 2 * (counts * np.log(ratio) - counts + fitted).sum()

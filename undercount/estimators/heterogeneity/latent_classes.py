@@ -30,7 +30,7 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 600, 15_000
 _DEAR = 8  # visits: the cost of drawing one list's chances, or of splitting a large count
 # λ has the prior Beta(a, 1). The published a = 1 adds a capture for each list, which among forty
 # sparse lists would outweigh the real overlaps, so many lists add this many together. With
-# six, intervals covered in 54% of the simulated populations, and with two in 76%.
+# six, the intervals missed far more often in simulation.
 _PRIOR_CAPTURES = 2
 
 

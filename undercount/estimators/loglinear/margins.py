@@ -53,7 +53,7 @@ def fit_margins(table: CountTable, model: Model) -> MarginFit | None:
     plain = decomposable_unseen(independence(table.lists), table.counts[None], table.patterns)[0][0]
     if not plain > 0:
         return None
-    most = int(np.flatnonzero(people).max()) if model.by_count else count
+    most = int(np.flatnonzero(people >= NEGLIGIBLE).max(initial=1)) if model.by_count else count
     by_count = np.array([np.ones(count + 1), *model.by_count])[:, : most + 1]
     scale = np.maximum(by_count.max(axis=1), 1e-300)
     by_count /= scale[:, None]

@@ -41,6 +41,8 @@ def _totals(results: Results, rows: pl.DataFrame) -> Iterator[Block]:
     yield (
         "A missed link counts one person as two and raises the estimate. A false link lowers it. "
         "The estimators below differ in how they allow for such errors."
+        + " With three lists or more they take one model, and so may differ for that reason too."
+        * (len(results.lists) > 2)
     )
     main = rows.filter("main")
     # A cross-check can be far out, and would squeeze the others into a dot.
