@@ -1,8 +1,11 @@
 import gzip
 import hashlib
 import lzma
+import re
 import zipfile
 
+import polars as pl
+import pyreadstat
 import pytest
 
 from tests.study.people import (
@@ -49,7 +52,7 @@ def test_a_pattern_finds_each_part_in_order_and_its_columns_follow_its_header(tm
 
 
 def test_a_zip_is_read_whole_or_in_part_without_its_papers(tmp_path):
-    papers = {"README.txt": "Hello", "__MACOSX/._p1.csv": "?", "codes.csv": "code,means\n1,one\n"}
+    papers = {"README.txt": "Hello", "__MACOSX/._p1.csv": "?", "codes.csv": "code,means\nsex,Sex\n"}
     path = zipped(tmp_path / "a.zip", {f"data/{n}": text for n, text in PARTS.items()} | papers)
     records = read_crowd(path)
     assert records.frame.rows() == CROWD
@@ -95,6 +98,8 @@ def test_each_part_keeps_its_own_decimal_mark(tmp_path):
     [
         ({"p2.CSV": SECOND.replace("SEX", "GENDER")}, r'no column "sex" in \S*p2.CSV'),
         ({"p1 (copy).csv": FIRST}, "hold the same records"),
+        ({"p1 (old).csv": as_text(CROWD[:18], CROWD_HEADER)}, r"same records \(18 of them"),
+        ({"all.csv": as_text(CROWD, CROWD_HEADER)}, r"all.csv and \S*p1.csv hold the same"),
         ({"p10.csv": THIRD.replace(CROWD[41][1], "x" * 1001, 1)}, r"row 3 of \S*p10.csv"),
     ],
 )
@@ -128,11 +133,14 @@ def test_sheets_are_read_as_one_list_when_asked(tmp_path):
     path = workbook(tmp_path / "a.xlsx", P1=[CROWD_HEADER, *CROWD[:30]], P2=backwards, Key=[["a"]])
     assert read_crowd(path, sheet=["P1", 2]).frame.rows() == CROWD
     assert read_crowd(path, sheet="P*").frame.rows() == CROWD
+    everything = read_crowd(path, sheet="*")
+    assert everything.frame.rows() == CROWD
+    assert '"Key", which does not have' in everything.notes[0]
 
 
-@pytest.mark.parametrize("cut", [40, 59])
-def test_a_table_that_goes_on_in_another_sheet_is_never_cut_short(tmp_path, cut):
-    path = workbook(tmp_path / "a.xlsx", One=[CROWD_HEADER, *CROWD[:cut]], Two=CROWD[cut:])
+@pytest.mark.parametrize(("cut", "title"), [(40, []), (59, []), (40, [["Table 1, continued"], []])])
+def test_a_table_that_goes_on_in_another_sheet_is_never_cut_short(tmp_path, cut, title):
+    path = workbook(tmp_path / "a.xlsx", One=[CROWD_HEADER, *CROWD[:cut]], Two=title + CROWD[cut:])
     with pytest.raises(InputError, match=r'sheet = \["One", "Two"\]'):
         read_crowd(path)
     assert read_crowd(path, sheet=["One", "Two"]).frame.rows() == CROWD
@@ -162,3 +170,30 @@ def test_a_large_packed_file_within_the_limits_is_unpacked_whole(monkeypatch):
     monkeypatch.setattr(packed, "SMALL_FILE_BYTES", 500)
     monkeypatch.setattr(packed, "_STEP", 100)
     assert packed.unpacked(gzip.compress(THIRD.encode()), "a.gz") == THIRD.encode()
+
+
+def test_parts_whose_rows_are_alike_by_chance_are_no_copies(tmp_path):
+    rows = [(n % 15, "MF"[n % 2]) for n in range(100)]
+    parts = {"a.csv": as_text(rows[:60], ["id", "x"]), "b.csv": as_text(rows[60:], ["id", "x"])}
+    assert read_saved(saved(tmp_path, parts) / "*.csv", None, {"x": "category"}).frame.height == 100
+
+
+def test_a_part_that_codes_a_category_in_its_own_way_gets_a_warning(tmp_path):
+    coded = THIRD.replace(",M,", ",1,").replace(",F,", ",2,")
+    pattern = saved(tmp_path, PARTS | {"p10.csv": coded}) / "*.csv"
+    assert re.search(r'"sex" is in numbers in \S*p10.csv, and', read_crowd(pattern).notes[0])
+    mended = read_crowd(pattern, values={"sex": {"1": "M", "2": "F"}})
+    assert (mended.frame.rows(), mended.notes) == (CROWD, ())
+
+
+def test_a_format_that_packs_itself_has_the_limit_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(packed, "SMALL_FILE_BYTES", 10**5)
+    monkeypatch.setattr(packed, "SMALL_SHEET_CELLS", 10**5)
+    monkeypatch.setattr(packed, "MAX_PACKING_RATIO", 50)
+    pl.select(x=pl.repeat("a", 10**6)).write_parquet(tmp_path / "rows.parquet")
+    pl.DataFrame({"x": ["a" * 10**6]}).write_parquet(tmp_path / "long.parquet", statistics=False)
+    long = pl.DataFrame({"x": ["a" * 248] * 5000})
+    pyreadstat.write_sav(long, tmp_path / "a.zsav", compress=True)
+    for path in tmp_path.iterdir():
+        with pytest.raises(InputError, match="unpacks to more than 50 times"):
+            read_crowd(path)

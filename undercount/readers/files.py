@@ -18,7 +18,7 @@ from undercount.readers.formats.typed import read_parquet
 from undercount.readers.formats.workbooks import Sheets, is_workbook, read_workbook, tables_in
 from undercount.readers.headers import Sought
 from undercount.readers.packed import ZIP_MARK, member_pieces, open_zip, unpacked
-from undercount.readers.parts import join_parts
+from undercount.readers.parts import join_parts, without_strangers
 from undercount.readers.paths import (
     Paths,
     Source,
@@ -75,7 +75,7 @@ def open_table(
         for file in _files_in(source):
             sought = Sought(expect, tables[-1].frame.columns if tables else ())
             tables.append(_read(file, sought, sheet, encoding, layout))
-    tables, notes = _without_strangers(tables, Sought(expect))
+    tables, notes = without_strangers(tables, Sought(expect))
     table = join_parts(listing(as_paths(path), 3), tables, notes)
     return replace(table, expected=tuple(expect))
 
@@ -152,21 +152,6 @@ def _read(
 
 def _dictionary_at(path: Path) -> Dictionary:
     return read_dictionary(read_bytes(path), str(path))
-
-
-def _without_strangers(
-    tables: list[TextTable], sought: Sought
-) -> tuple[list[TextTable], list[str]]:
-    """Leave out a part with a header and none of the columns, such as a codebook."""
-    widths = {table.frame.width for table in tables if sought.hits(table.frame.columns)}
-    kept, notes = [], []
-    for table in tables:
-        alike = not widths or table.frame.width in widths or sought.hits(table.frame.columns)
-        if alike or table.lacks_header():
-            kept.append(table)
-        else:
-            notes.append(f"Left out {table.place}, which has none of the list's columns.")
-    return kept, notes
 
 
 def read_bytes(path: Path) -> bytes:

@@ -54,8 +54,9 @@ def find_header(head: Sequence[Row], sought: Sought) -> Header:
 
 
 def is_headless(head: Sequence[Row], sought: Sought) -> bool:
-    """Whether the first row is evidently a record like those below it."""
-    first, *below = [[cell or "" for cell in row] for row in head if any(row)] or [[]]
+    """Whether the first row under any title is evidently a record like those below it."""
+    rows = [[cell or "" for cell in row] for row in head if any(row)]
+    first, *below = [row for row in rows if sum(map(bool, row)) > 1] or rows or [[]]
     like, unlike = _likeness(first, below)
     if not below:
         like = sum(cell[:1].isdigit() for cell in first)
@@ -164,7 +165,7 @@ def _merged(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 
 
 def _are_labels(names: Sequence[str], rows: Sequence[Sequence[str]], count: int) -> bool:
-    """Whether the first rows have words wherever the records have numbers or codes."""
+    """Whether the first rows have words where records have numbers or codes, or the reverse."""
 
     def is_label(row: Sequence[str]) -> bool:
         like, unlike = _likeness(row, rows[count:])
@@ -175,6 +176,15 @@ def _are_labels(names: Sequence[str], rows: Sequence[Sequence[str]], count: int)
         full = sum(map(bool, row)) > sum(map(bool, names)) / 2
         numbered = any(c.isdigit() for below in rows[count : count + 3] for c in "".join(below))
         units = 0 < unlike == sum(map(bool, row)) and not any(map(str.isdigit, "".join(row)))
-        return units or (full and not like and unlike + echoes > 1 and (numbered or echoes > 0))
+        worded = full and not like and unlike + echoes > 1 and (numbered or echoes > 0)
+        return units or worded or _numbers_columns(row, rows[count:])
 
     return len(rows) > count and all(map(is_label, rows[:count]))
+
+
+def _numbers_columns(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether a row reads (1), (2), (3), as in a printed table, over some columns of words."""
+    numbers = [cell.strip("()[]-.") for cell in row if cell]
+    columns = zip(row, *_records(below), strict=False)
+    over_words = any(cell and all(map(str.isalpha, values)) for cell, *values in columns)
+    return over_words and len(numbers) > 2 and numbers == [f"{n + 1}" for n in range(len(numbers))]

@@ -11,7 +11,12 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from undercount.errors import InputError
-from undercount.readers.limits import MAX_PACKING_RATIO, MAX_UNPACKED_BYTES, SMALL_FILE_BYTES
+from undercount.readers.limits import (
+    MAX_PACKING_RATIO,
+    MAX_UNPACKED_BYTES,
+    SMALL_FILE_BYTES,
+    SMALL_SHEET_CELLS,
+)
 
 ZIP_MARK = b"PK\x03\x04"
 SUFFIXES = (".gz", ".bz2", ".xz")
@@ -80,6 +85,17 @@ def member_pieces(archive: zipfile.ZipFile, name: str, place: str) -> Iterator[b
             f"{place} cannot be unpacked: it is damaged, has a password, or is packed by an "
             "unusual method. Unpack it, and name the files that it holds."
         ) from None
+
+
+def refuse_overpacked(data: bytes, size: int, cells: int, place: str) -> None:
+    """For a format that packs itself, and states the bytes and cells that it holds."""
+    most = MAX_PACKING_RATIO * len(data)
+    if size > max(SMALL_FILE_BYTES, most) or cells > max(SMALL_SHEET_CELLS, most):
+        raise InputError(
+            f"{place} unpacks to more than {MAX_PACKING_RATIO} times its own size, which is the "
+            "limit. If it really is a list, save it with only the columns that the study uses, "
+            "or as CSV."
+        )
 
 
 def _limit(size: int, packed: int, place: str) -> None:

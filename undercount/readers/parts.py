@@ -3,20 +3,23 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.readers.headers import Sought
 from undercount.readers.table import Part, TextTable
 from undercount.readers.words import fold
 
 _NOTES_OF_A_KIND = 5
+_DISTINCT = 0.9  # the share of a part's rows that differ, if its columns tell people apart
+_FEWEST_COPIED = 10  # rows that two parts have in common, and not by chance
 
 
 def join_parts(place: str, tables: Sequence[TextTable], notes: Sequence[str] = ()) -> TextTable:
     """The tables end to end. Columns go by name, whatever their order, case and punctuation."""
     if len(tables) == 1 and not notes:
         return tables[0]
-    _refuse_copies(tables)
     spelt: dict[str, str] = {}
     renamings = []
     for table in tables:
@@ -35,9 +38,11 @@ def join_parts(place: str, tables: Sequence[TextTable], notes: Sequence[str] = (
             gaps = lacks | {renaming[name] for name in part.lacks}
             parts.append(Part(part.place, part.height, part.delimiter, part.day_zero, gaps))
     frames = [table.frame.rename(names) for table, names in zip(tables, renamings, strict=True)]
+    whole_frame = pl.concat(frames, how="diagonal", rechunk=True)
+    _refuse_copies(tables, whole_frame)
     return TextTable(
         place,
-        pl.concat(frames, how="diagonal", rechunk=True),
+        whole_frame,
         pl.concat([table.rows for table in tables]),
         tables[0].delimiter,
         (*notes, *_thinned(tables)),
@@ -46,16 +51,40 @@ def join_parts(place: str, tables: Sequence[TextTable], notes: Sequence[str] = (
     )
 
 
-def _refuse_copies(tables: Sequence[TextTable]) -> None:
-    seen: dict[tuple[object, ...], TextTable] = {}
-    for table in tables:
-        if table.frame.is_empty():
-            continue
-        first = seen.setdefault((table.frame.height, *table.frame.row(0)), table)
-        if first is not table and first.frame.equals(table.frame):
+def without_strangers(
+    tables: Sequence[TextTable], sought: Sought
+) -> tuple[list[TextTable], list[str]]:
+    """Leave out a part such as a codebook: with none of the columns, or narrow and with few."""
+    hits = [sought.hits(table.frame.columns) for table in tables]
+    most = max(hits)
+    widths = {table.frame.width for table, hit in zip(tables, hits, strict=True) if hit > most / 3}
+    kept, notes = [], []
+    for table, hit in zip(tables, hits, strict=True):
+        alike = not widths or table.frame.width in widths
+        if alike or (hit and 2 * table.frame.width > min(widths)) or table.lacks_header():
+            kept.append(table)
+        else:
+            notes.append(f"Left out {table.place}, which does not have the list's columns.")
+    return kept, notes
+
+
+def _refuse_copies(tables: Sequence[TextTable], whole: pl.DataFrame) -> None:
+    """Stop at a copy of a part, an earlier version of one, or a file of all the parts."""
+    heights = np.array([table.frame.height for table in tables])
+    rows = pl.DataFrame({"row": whole.hash_rows(), "part": np.repeat(range(len(tables)), heights)})
+    rows = rows.unique(maintain_order=True)
+    distinct = np.bincount(rows["part"], minlength=len(tables))
+    again = rows.filter(pl.col("row").is_duplicated())
+    again = again.with_columns(first=pl.col("part").first().over("row"))
+    pairs = again.filter(pl.col("part") > pl.col("first")).group_by("first", "part").len()
+    for first, second, shared in pairs.sort("first", "part").iter_rows():
+        both = [first, second]
+        telling = shared >= _FEWEST_COPIED and all(distinct[both] >= _DISTINCT * heights[both])
+        same = tables[first].frame.equals(tables[second].frame)
+        if same or (telling and shared > min(heights[both]) / 2):
             raise InputError(
-                f"{first.place} and {table.place} hold the same records, which would be counted "
-                "twice. Leave one out."
+                f"{tables[first].place} and {tables[second].place} hold the same records "
+                f"({shared:,} of them), which would be counted twice. Leave one out."
             )
 
 

@@ -15,12 +15,14 @@ _TOTAL = (
 # Spreadsheets label subtotals with these too, but each is also somebody's name.
 _MAYBE_TOTAL = r"(?i)\b(?:sum|summe|somme|suma|soma|count|average|anzahl|jumla|razem)\b"
 _WORD = r"\p{L}"
+_NUMBER = r"^\d[\d.,]*$"
 _DATE = r"^\d+[-/.]\d+[-/.]\d+"
 _RULE = r"^(?:[-=_]{2,}|`{3})$"
 _SAMPLE = 2_000  # records that show what a column is like
 _FEW_SHAPES = 10
 _NAMES_AGAIN = 0.6  # the share of a row's cells that are column names, if it is a header
 _COUNTS_THAT_FIT = 0.8
+_ROWS_OF_A_TOTAL = 3  # beside the total's own, such as the men, the women and the households
 
 
 def copies_of(block: Sequence[Row], columns: Sequence[pl.Series]) -> pl.Series:
@@ -58,31 +60,43 @@ def other_headers(frame: pl.DataFrame, filled: pl.Series) -> list[int]:
 
 
 def totals(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
-    """Rows that are emptier than a record, and either say "total" or count the rows above."""
+    """Rows that are unlike a record, and either say "total" or count the rows above.
+
+    Such a row is emptier than a record, or has a number where the records have words.
+    """
     usual = _usual(filled)
     found = pl.repeat(False, frame.height, eager=True)
-    sparse = ((filled > 0) & (filled < usual)).arg_true()
-    if usual < 3 or sparse.is_empty():
+    if usual < 3:
         return found
-    sparse = sparse.filter(_cells(frame[sparse], f"{_TOTAL}|{_MAYBE_TOTAL}") > 0)
-    rows = frame[sparse]
+    sample = frame[(filled >= usual).arg_true().head(HEAD)]
+    worded = [
+        column.name for column in sample if column.str.contains(_WORD).sum() > len(column) / 2
+    ]
+    sparse = (filled > 0) & (filled < usual)
+    numbered = _cells(frame[worded], _NUMBER) > 0 if worded else found.clone()
+    odd = (sparse | numbered).arg_true()
+    if odd.is_empty():
+        return found
+    rows = frame[odd]
     sure, words = _cells(rows, _TOTAL), _cells(rows, _WORD)
     # One more word may name the group that is added up.
-    labelled = (words <= sure + 1) & (_cells(rows, _DATE) == 0)
-    found = found.scatter(sparse.filter(labelled), True) if labelled.any() else found
-    return found | _bare_counts(frame, filled, found)
-
-
-def _bare_counts(frame: pl.DataFrame, filled: pl.Series, known: pl.Series) -> pl.Series:
-    found = pl.repeat(False, frame.height, eager=True)
-    sparse = filled.is_between(1, 2) & ~known
-    sample = frame.head(HEAD)
-    worded = sum(column.str.contains(_WORD).sum() > sample.height / 2 for column in sample)
-    if worded < 2 or not sparse.any():  # a table of counts has no subtotals to tell this way
+    bare = (words <= sure + 1) & (_cells(rows, _DATE) == 0)
+    labelled = bare & (_cells(rows, f"{_TOTAL}|{_MAYBE_TOTAL}") > 0)
+    found = _marked(frame, odd.filter(labelled))
+    subtotals = _marked(frame, odd.filter(bare)) & sparse & numbered
+    for _ in range(_ROWS_OF_A_TOTAL):
+        found |= subtotals & (found.shift(1, fill_value=False) | found.shift(-1, fill_value=False))
+    if len(worded) < 2:  # a table of counts has no subtotals to tell by their counts
         return found
-    above = ((filled > 2) & ~known).cum_sum().filter(sparse)
+    unlabelled = filled.is_between(1, 2) | (_marked(frame, odd.filter(words == 0)) & sparse)
+    return found | _counts_of_rows(frame, unlabelled & ~found, (filled > 0) & ~unlabelled & ~found)
+
+
+def _counts_of_rows(frame: pl.DataFrame, doubtful: pl.Series, records: pl.Series) -> pl.Series:
+    """The doubtful rows that count the records above them, if nearly all of them do."""
+    above = records.cum_sum().filter(doubtful)
     run = above - above.shift(1, fill_value=0)
-    counts = frame.filter(sparse).select(
+    counts = frame.filter(doubtful).select(
         pl.any_horizontal(
             (pl.nth(at) == count.cast(pl.String)).fill_null(False)
             for at in range(frame.width)
@@ -90,42 +104,37 @@ def _bare_counts(frame: pl.DataFrame, filled: pl.Series, known: pl.Series) -> pl
         )
     )
     fits = counts.to_series() & (above > 1)
-    if fits.sum() < max(2, _COUNTS_THAT_FIT * len(fits)):
-        return found
-    return found.scatter(sparse.arg_true().filter(fits), True)
+    enough = fits.sum() >= max(2, _COUNTS_THAT_FIT * len(fits))
+    return _marked(frame, doubtful.arg_true().filter(fits & enough))
 
 
 def headings(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
-    """Rows of one cell, like "Province: North" or "Page 2", unlike anything in its column."""
-    found = pl.repeat(False, frame.height, eager=True)
-    alone = (filled == 1).arg_true()
-    if alone.is_empty() or _usual(filled) < 3:
-        return found
-    records = frame[(filled > 2).arg_true().head(_SAMPLE)]
-    for cells, values in zip(frame[alone], records, strict=True):
-        worded = cells.filter(cells.str.contains(r"\p{L}{2}")).unique()
-        shapes = set(map(shape, values.drop_nulls().unique())) if len(worded) else set()
-        if not 0 < len(shapes) <= _FEW_SHAPES:
-            continue
-        numbered = all("0" in one for one in shapes)
-        odd = [
-            text
-            for text in worded
-            if shape(text) not in shapes
-            and (" " in text or (numbered and "0" not in shape(text)))
-            and (numbered or ":" in text or "0" in shape(text))
-        ]
-        if odd:
-            found = found.scatter(alone.filter(cells.is_in(odd)), True)
-    return found
+    """Rows of a few cells, like "Province: North" or "Page 2", mostly unlike their columns."""
+    usual = _usual(filled)
+    few = (usual + 1) // 2
+    sparse = filled.is_between(1, few).arg_true()
+    if sparse.is_empty() or usual < 3:
+        return _marked(frame, sparse.clear())
+    records = frame[(filled > few).arg_true().head(_SAMPLE)]
+    odd = pl.DataFrame(map(_is_heading, frame[sparse], records)).sum_horizontal()
+    return _marked(frame, sparse.filter(2 * odd > filled[sparse]))
+
+
+def _is_heading(cells: pl.Series, values: pl.Series) -> pl.Series:
+    """The cells with words of a form that none of the column's values has."""
+    worded = cells.filter(cells.str.contains(r"\p{L}{2}")).unique()
+    shapes = set(map(shape, values.drop_nulls().unique())) if len(worded) else set()
+    numbered = all("0" in one for one in shapes)
+    # Among numbers, any phrase or plain word. Among words, a phrase with a colon or a number.
+    form = r" |^\D+$" if numbered else r":$| .*[:\d]|[:\d].* "
+    likely = worded.filter(worded.str.contains(form)) if 0 < len(shapes) <= _FEW_SHAPES else []
+    return cells.is_in([text for text in likely if shape(text) not in shapes]).fill_null(False)
 
 
 def rules(frame: pl.DataFrame) -> pl.Series:
     """Lines drawn across the table, as a database's console puts under the header."""
-    found = pl.repeat(False, frame.height, eager=True)
     drawn = frame.to_series().str.contains(_RULE).arg_true()
-    drawn = drawn.filter(_cells(frame[drawn], r"[^\W_]") == 0) if len(drawn) else drawn
-    return found.scatter(drawn, True) if len(drawn) else found
+    return _marked(frame, drawn.filter(_cells(frame[drawn], r"[^\W_]") == 0))
 
 
 def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Series:
@@ -146,6 +155,11 @@ def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Ser
             break
         notes[index] = True
     return notes
+
+
+def _marked(frame: pl.DataFrame, rows: pl.Series) -> pl.Series:
+    nothing = pl.repeat(False, frame.height, eager=True)
+    return nothing.scatter(rows, True) if len(rows) else nothing
 
 
 def _usual(filled: pl.Series) -> float:

@@ -36,6 +36,7 @@ class TextTable:
     day_zero: date | None = None  # from which the file's format counts days
     parts: tuple[Part, ...] = ()  # in order, if there are several
     expected: tuple[str, ...] = ()  # the column names that were looked for
+    unread: str = ""  # a sentence on any part of the file that became no column
 
     def find(self, name: str) -> str | None:
         """The column of this name, whatever its case, accents, spaces and punctuation."""
@@ -72,7 +73,8 @@ class TextTable:
         """What to say about a column that is not there. A person's values are not shown."""
         columns = self.frame.columns
         if is_header(self.frame, self.expected):
-            return suggestion(name, columns) or f" Its columns are {listing(columns, 30)}."
+            offered = suggestion(name, columns) or f" Its columns are {listing(columns, 30)}."
+            return offered + self.unread
         fixed = " If it is fixed-width text, name its CSPro `dictionary`." * (len(columns) == 1)
         return (
             " Its first row may be a record, so it is not shown: add a header row if there is "

@@ -120,8 +120,9 @@ def test_lines_of_an_unknown_type_are_reported(tmp_path):
         (text_dictionary().replace("Len=6", ""), "not a CSPro data dictionary"),
         ("name,start\n", "not a CSPro data dictionary"),
         (text_dictionary().replace("Name=AGE", "Name=P04"), 'no column "age".*P04'),
+        (text_dictionary().partition("[Item]\nName=BORN")[0], "no item for positions 16 to 23"),
     ],
-    ids=["slipped", "cut short", "another format", "item absent"],
+    ids=["slipped", "cut short", "another format", "item absent", "last item absent"],
 )
 def test_a_dictionary_that_does_not_fit_is_refused_without_a_name(tmp_path, dictionary, said):
     with pytest.raises(InputError, match=said) as refusal:

@@ -1,6 +1,9 @@
+import struct
 import zipfile
 from datetime import date
 
+import polars as pl
+import pyreadstat
 import pytest
 import xlsxwriter
 
@@ -35,7 +38,8 @@ def test_dates_follow_the_workbooks_epoch_in_any_format(tmp_path, form, in_1904)
 def test_each_part_has_its_own_epoch(tmp_path):
     dated(tmp_path / "a.xlsx", DAYS[:2], 31)
     dated(tmp_path / "b.xlsx", DAYS[2:], 31, date_1904=True)
-    assert born(tmp_path / "*.xlsx") == list(map(str, DAYS))
+    pyreadstat.write_dta(pl.DataFrame({"id": [9], "born": [-341.0]}), tmp_path / "c.dta")
+    assert born(tmp_path / "*") == [*map(str, DAYS), "1959-01-25"]
 
 
 def test_people_really_born_in_1905_keep_their_dates(tmp_path):
@@ -83,3 +87,36 @@ def test_a_stray_cell_in_an_opendocument_sheet_is_refused(tmp_path):
 def test_dates_typed_with_buddhist_years_are_converted(tmp_path, form):
     days = [day.replace(year=day.year + 543) for day in DAYS * 2]
     assert born(dated(tmp_path / "a.xlsx", days, form)) == list(map(str, DAYS * 2))
+
+
+def binary(path, cells, in_1904=False):
+    """An .xlsb workbook of `cells` by row and column, with no formats, as [MS-XLSB] lays it out."""
+
+    def record(kind, body=b""):
+        code = [kind & 0x7F | 0x80, kind >> 7] if kind > 0x7F else [kind]
+        return bytes([*code, len(body)]) + body
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode("utf-16-le")
+
+    book = record(153, struct.pack("<3I", in_1904, 0, 0))
+    book += record(156, bytes(8) + text("r1") + text("People")) + record(144) + record(132)
+    sheet = record(148, bytes(16)) + record(145)
+    for (row, column), value in cells.items():
+        kind, body = (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
+        sheet += record(0, struct.pack("<I13x", row))
+        sheet += record(kind, struct.pack("<I4x", column) + body)
+    links = '<Relationships><Relationship Id="r1" Target="worksheets/s.bin"/></Relationships>'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("xl/workbook.bin", book)
+        archive.writestr("xl/_rels/workbook.bin.rels", links)
+        archive.writestr("xl/worksheets/s.bin", sheet + record(146))
+    return path
+
+
+def test_a_binary_workbook_has_its_own_epoch_and_the_limit_on_extent(tmp_path):
+    cells = {(0, 0): "id", (0, 1): "born", (1, 0): 1, (1, 1): (DAYS[0] - date(1904, 1, 1)).days}
+    assert born(binary(tmp_path / "a.xlsb", cells, in_1904=True)) == ["1959-01-25"]
+    assert born(binary(tmp_path / "a.xlsb", cells)) == ["1955-01-24"]
+    with pytest.raises(InputError, match='"People" reaches row 1,048,576 and column XFD'):
+        born(binary(tmp_path / "a.xlsb", cells | {(1_048_575, 16_383): "x"}))

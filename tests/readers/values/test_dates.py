@@ -178,3 +178,13 @@ def test_a_calendar_that_was_not_stated_is_reported(tmp_path, typed, said):
 def test_a_placeholder_date_is_left_for_the_linker_and_hides_no_year(tmp_path):
     typed = [*WANTED, "1900-01-01", "1900-01-01", "1905-06-05"]
     assert read_column(tmp_path, "date", typed)[4:] == ["1900-01-01", "1900-01-01", "1983-00-00"]
+
+
+def test_a_date_of_nines_in_six_digits_is_not_1999(tmp_path):
+    typed = ["25/01/1959", "99/99/99", "98-98-98"]
+    assert read_column(tmp_path, "date", typed) == ["1959-01-25", None, None]
+
+
+def test_spss_seconds_that_lost_their_format_are_dates(tmp_path):
+    seconds = [(day - date(1582, 10, 14)).days * 86_400 for day in DAYS]
+    assert read_column(tmp_path, "date", seconds) == WANTED

@@ -64,3 +64,11 @@ def test_late_returns_at_the_end_are_no_larger_area(tmp_path):
     rows = [(*row, "no") for row in ROWS] + [(*row, "yes") for row in ROWS[::20]]
     text = as_text(rows, [*HEADER, "late"])
     assert read_saved(tmp_path / "a.csv", text, FIELDS, area=["prov", "ea"]).notes == ()
+
+
+def test_a_household_written_only_on_its_first_row_gets_a_warning(tmp_path):
+    rows = [row if row[0] % 4 == 0 else (row[0], "", "", "", *row[4:]) for row in ROWS]
+    (note,) = read(tmp_path, rows, household=["prov", "ea", "hh"]).notes
+    assert "Fill it in on every row" in note
+    some_areas = [row if row[2] == 1 else (row[0], "", "", *row[3:]) for row in ROWS]
+    assert read(tmp_path, some_areas, area=["prov", "ea"]).notes == ()

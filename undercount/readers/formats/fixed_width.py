@@ -62,7 +62,19 @@ def read_fixed_width(
     table = from_grid(
         f"{place} (as {dictionary.place} describes it)", Header(names), columns, own["row"]
     )
-    return replace(table, notes=notes + table.notes)
+    return replace(table, notes=notes + table.notes, unread=_undescribed(person, own, dictionary))
+
+
+def _undescribed(record: RecordType, lines: pl.DataFrame, dictionary: Dictionary) -> str:
+    items = record.ids + record.items
+    described = max((item.start - 1 + item.length * item.occurrences for item in items), default=0)
+    length = lines.select(pl.col("line").str.strip_chars_end().str.len_chars().max()).item()
+    if length <= described:
+        return ""
+    return (
+        f" The dictionary has no item for positions {described + 1} to {length} of the records. If "
+        f"the column lies there, add it to {dictionary.place}."
+    )
 
 
 def _merit(record: RecordType, lines: pl.DataFrame, sought: Sought) -> tuple[bool, int, int, int]:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import struct
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -13,8 +14,9 @@ from undercount.errors import InputError
 from undercount.readers.formats.encodings import guess_note, to_utf8
 from undercount.readers.formats.labels import labelled, plain_code
 from undercount.readers.formats.typed import as_text, from_columns
+from undercount.readers.packed import refuse_overpacked
 from undercount.readers.table import TextTable
-from undercount.readers.values.day_counts import STATA_AND_SAS
+from undercount.readers.values.day_counts import DAY, SPSS, STATA_AND_SAS
 
 STATISTICAL = {
     ".sav": "read_sav",
@@ -24,10 +26,10 @@ STATISTICAL = {
     ".sas7bdat": "read_sas7bdat",
     ".xpt": "read_xport",
 }
-_SPSS = (".sav", ".zsav", ".por")
-_SPSS_DAY_ZERO = date(1582, 10, 14)
-_DAY = 86_400  # seconds
-_LAST_SECOND = 8_000 * 365 * _DAY  # from either day zero, before the year 9999 ends
+_SPSS_SUFFIXES = (".sav", ".zsav", ".por")
+_ZSAV_MARK = b"$FL3"
+_ZSAV_BLOCK = struct.Struct("<qqii")  # its places and its sizes, each unpacked and then packed
+_LAST_SECOND = 8_000 * 365 * DAY  # from either day zero, before the year 9999 ends
 
 _SPSS_DATES = r"[AEJS]?DATE|DATETIME|YMDHMS|WKYR|QYR|MOYR"
 _SAS_TIMES = (
@@ -45,6 +47,8 @@ _ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}
 
 def read_statistical(data: bytes, place: str, suffix: str, encoding: str | None) -> TextTable:
     """The table, with dates as dates, and labels in place of the codes that all have one."""
+    if data.startswith(_ZSAV_MARK):
+        refuse_overpacked(data, _unpacked_size(data), 0, place)
     guessed = None
     try:
         frame, about = _read(data, place, suffix, encoding)
@@ -60,8 +64,16 @@ def read_statistical(data: bytes, place: str, suffix: str, encoding: str | None)
         dates = _dates(column, form, suffix) if column.dtype.is_numeric() else None
         columns.append(text if dates is None else dates.set(text.is_null(), None))
     table = from_columns(place, frame.columns, columns)
-    day_zero = None if suffix in _SPSS else STATA_AND_SAS
+    day_zero = None if suffix in _SPSS_SUFFIXES else STATA_AND_SAS
     return replace(table, day_zero=day_zero, notes=guess_note(place, guessed) + table.notes)
+
+
+def _unpacked_size(data: bytes) -> int:
+    """A .zsav file ends with an index of its blocks. One that was cut short fails in reading."""
+    start, packed_at, size, _ = _ZSAV_BLOCK.unpack(
+        data[-_ZSAV_BLOCK.size :].rjust(_ZSAV_BLOCK.size)
+    )
+    return int(start + size) if 0 < packed_at < len(data) else 0
 
 
 def _read(
@@ -107,15 +119,15 @@ def _dates(counts: pl.Series, form: str, suffix: str) -> pl.Series | None:
     """The column as dates, if its display format is one for dates."""
     counts = counts.cast(pl.Float64).fill_nan(None)
     name = re.sub(r"[\d.]*$", "", form.upper())
-    if suffix in _SPSS:
+    if suffix in _SPSS_SUFFIXES:
         if not re.fullmatch(_SPSS_DATES, name):
             return None
-        dates = _after(_SPSS_DAY_ZERO, counts)
+        dates = _after(SPSS, counts)
         months = name in ("MOYR", "QYR") and dates.str.ends_with("-01").all()
         return dates.str.head(7 if name == "MOYR" else 4) if months else dates
     if suffix != ".dta":
         seconds = (
-            1 if re.fullmatch(_SAS_TIMES, name) else _DAY * bool(re.fullmatch(_SAS_DATES, name))
+            1 if re.fullmatch(_SAS_TIMES, name) else DAY * bool(re.fullmatch(_SAS_DATES, name))
         )
         return _after(STATA_AND_SAS, counts * seconds) if seconds else None
     unit = found[1][-1].lower() if (found := re.match(r"%-?(t[cCdwmqh]|d)", form)) else None
@@ -123,7 +135,7 @@ def _dates(counts: pl.Series, form: str, suffix: str) -> pl.Series | None:
         periods = counts.floor().cast(pl.Int64, strict=False)
         year = (periods // _STATA_PERIODS[unit] + STATA_AND_SAS.year).cast(pl.String)
         return year + unit + (periods % _STATA_PERIODS[unit] + 1).cast(pl.String)
-    return _after(STATA_AND_SAS, counts * _DAY if unit == "d" else counts / 1000) if unit else None
+    return _after(STATA_AND_SAS, counts * DAY if unit == "d" else counts / 1000) if unit else None
 
 
 def _after(day_zero: date, seconds: pl.Series) -> pl.Series:

@@ -9,6 +9,7 @@ import polars as pl
 from undercount.errors import InputError
 from undercount.readers.grid import from_grid
 from undercount.readers.headers import Header
+from undercount.readers.packed import refuse_overpacked
 from undercount.readers.table import TextTable
 
 
@@ -59,8 +60,14 @@ def _text(value: object) -> str | None:
 
 
 def read_parquet(data: bytes, place: str) -> TextTable:
+    import pyarrow
+    from pyarrow import parquet
+
     try:
+        about = parquet.read_metadata(pyarrow.BufferReader(data))
+        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        refuse_overpacked(data, size, about.num_rows * about.num_columns, place)
         frame = pl.read_parquet(data)
-    except (pl.exceptions.PolarsError, OSError):
+    except (pl.exceptions.PolarsError, pyarrow.ArrowException, OSError):
         raise InputError(f"{place} is not a whole Parquet file. Export it again.") from None
     return from_frame(place, frame)

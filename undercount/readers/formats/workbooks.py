@@ -11,7 +11,7 @@ from undercount.readers.formats.workbook_facts import day_zero, refuse_vast
 from undercount.readers.grid import empty, from_grid
 from undercount.readers.headers import HEAD, Row, Sought, find_header, is_headless, shape
 from undercount.readers.packed import ZIP_MARK, open_zip
-from undercount.readers.parts import join_parts
+from undercount.readers.parts import join_parts, without_strangers
 from undercount.readers.table import TextTable
 from undercount.readers.words import counted, fold, listing, suggestion, toml_text
 
@@ -75,7 +75,8 @@ def read_workbook(data: bytes, place: str, asked: Sheets, sought: Sought) -> Tex
         parts = tuple(replace(part, day_zero=zero) for part in table.parts)
         tables.append(replace(table, day_zero=zero, parts=parts))
         sought = replace(sought, above=[name or "" for name in header.names])
-    return join_parts(place, tables, notes)
+    tables, strangers = without_strangers(tables, Sought(sought.names))
+    return join_parts(place, tables, notes + strangers)
 
 
 def _load(data: bytes, place: str, asked: Sheets) -> list[_Sheet]:

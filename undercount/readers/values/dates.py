@@ -8,7 +8,12 @@ import polars as pl
 from undercount.errors import InputError
 from undercount.readers.table import TextTable
 from undercount.readers.values.calendars import Calendar, this_year, to_gregorian
-from undercount.readers.values.day_counts import OLDEST, from_counts, without_false_dates
+from undercount.readers.values.day_counts import (
+    OLDEST,
+    from_counts,
+    from_spss_seconds,
+    without_false_dates,
+)
 from undercount.readers.values.digits import plain_signs
 from undercount.readers.values.heaps import UNKNOWN_CODE
 from undercount.readers.values.months import ethiopian_month, month_number
@@ -27,7 +32,10 @@ _ERA = r"(?i)\s*(?:พ\.?ศ\.?|ዓ[./]?ም\.?|\b[be]\.?[ec]\.?$)\s*"
 _AS_WANTED = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}$"
 _PART = r"([^-/.\s年月년월]{1,5})"
 _THREE_PARTS = rf"^{_PART}[-/.\s年년]+{_PART}[-/.\s月월]+([^-/.\s日일]{{1,5}})[.日일]?$"
-_NO_DATE = r"^[0\-/. ]+$|^9999-?12-?31$|^(31.?12|12.?31).?9999$|^(9{3,}[789]|8{4,})$"
+_NO_DATE = (
+    r"^([0\-/. ]+|9999-?12-?31|(31.?12|12.?31).?9999|9{3,}[789]|8{4,}"
+    r"|99\W99\W99|98\W?98\W?98|88\W88\W88)$"
+)
 _UNKNOWN_PART = r"(?i)^(?:9[789]|77|88|[?x*_#]+|unk?|uk|nk|dk)$"
 _UNKNOWN_YEAR = r"(?i)^(?:999[789]|7777|8888|[?x*_#]+|unkn?)$"
 _SHORT_YEAR = "\x01"  # pads a year of two digits, so that its place shows
@@ -64,7 +72,7 @@ def read_dates(
     """
     try:
         whole = _read(table, values, order, calendar)
-    except UnclearOrderError:
+    except InputError:  # each part alone may be clear, with its own order or its own epoch
         if not table.parts:
             raise
         whole = None
@@ -110,7 +118,7 @@ def _read(
     text = plain_signs(distinct["typed"]).str.replace(_TIME, "").str.replace(_SAS_TIME, "")
     text = text.str.replace(_ERA, " ").str.strip_chars().str.replace(r"^(\d+)[.,]0+$", "${1}")
     text = _from_words(text.set(text.str.contains(_NO_DATE) & (text != "0"), None), calendar)
-    text, counts = from_counts(text, records, table.day_zero, where)
+    text, counts = from_counts(from_spss_seconds(text), records, table.day_zero, where)
     text = _from_periods(_from_ages(text, records), records)
     distinct = distinct.with_columns(text=text, parts=text.str.extract_groups(_THREE_PARTS))
     read = _arranged(distinct, order or _order(distinct, where, calendar), calendar)

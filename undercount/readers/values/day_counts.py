@@ -11,6 +11,8 @@ from undercount.readers.words import counted
 EXCEL_1900 = date(1899, 12, 30)  # for days after the 29 February 1900 that Excel counts
 EXCEL_1904 = date(1904, 1, 1)
 STATA_AND_SAS = date(1960, 1, 1)
+SPSS = date(1582, 10, 14)  # from which it counts seconds
+DAY = 86_400  # seconds
 
 OLDEST = 130  # a number up to this, among dates, is an age
 _YEARS = (1800, BUDDHIST_YEARS[-1])  # numbers that are years unless counts surround them
@@ -61,6 +63,13 @@ def from_counts(
             "count from another day, export the column with a date format."
         )
     return dates.cast(pl.String).zip_with(counts.fill_null(False), text), remarks
+
+
+def from_spss_seconds(text: pl.Series) -> pl.Series:
+    """Rewrite what SPSS holds for the dates of 1900 to 2216: whole days, in eleven digits."""
+    seconds = text.str.extract(r"^(1\d{10})$").cast(pl.Int64)
+    dates = pl.select(pl.lit(SPSS) + pl.duration(days=pl.lit(seconds // DAY))).to_series()
+    return dates.cast(pl.String).zip_with((seconds % DAY).eq_missing(0), text)
 
 
 def without_false_dates(

@@ -10,14 +10,14 @@ from undercount.errors import InputError
 from undercount.quoting import Screen, screened
 from undercount.readers.formats.typed import from_frame
 from undercount.readers.limits import MAX_STRATA
-from undercount.readers.table import TextTable, blanked
-from undercount.readers.values.dates import AGE, read_dates
-from undercount.readers.values.heaps import find_heaps
+from undercount.readers.table import TextTable
+from undercount.readers.values.dates import read_dates
 from undercount.readers.values.numbers import read_numbers
 from undercount.readers.words import counted, listing, toml_key
 from undercount.records import FieldKind, Records
 from undercount.study.lists.ages import with_birth_dates
 from undercount.study.lists.cleaning import cleaned
+from undercount.study.lists.codes import coded_apart, without_codes
 from undercount.study.lists.codings import harmonise
 from undercount.study.lists.columns import column_kinds, find_columns, section_using
 from undercount.study.lists.design import read_roles
@@ -124,9 +124,8 @@ def _records(study: Study, index: int, table: TextTable) -> Records:
             dates = read_dates(table, values, settings.date_order, settings.calendar)
             values, notes = dates.values, notes + dates.notes
             short_years += (name,) * dates.short_years
-        if kind in ("number", "date"):
-            values, heaps = _without_codes(table, values, name, AGE if kind == "date" else "")
-            notes += heaps
+        values, codes = without_codes(table, values, name, kind)
+        notes += codes + (coded_apart(table, values, name) if kind == "category" else ())
         frame = frame.with_columns(values.alias(name))
     roles = read_roles(table, parts, settings, study.estimation.movers)
     personal = [
@@ -142,28 +141,6 @@ def _records(study: Study, index: int, table: TextTable) -> Records:
         frame = frame.insert_column(0, numbers.alias(col.ID))
     notes = table.notes + notes + restarts
     return Records(settings.name, frame, settings.unique, notes, short_years)
-
-
-def _without_codes(
-    table: TextTable, values: pl.Series, name: str, prefix: str
-) -> tuple[pl.Series, tuple[str, ...]]:
-    """Blank the codes for "don't know" that can be nothing else, and warn of those that can."""
-    numbers = values.filter(values.str.starts_with(prefix)).str.strip_prefix(prefix)
-    heaps = find_heaps(numbers)
-    notes = []
-    for codes, outcome in (
-        (heaps.impossible, "They lie far from all the others, and were taken to be missing"),
-        (heaps.doubtful, 'They were kept. If that is a code for "don\'t know", they are wrong'),
-    ):
-        if codes:
-            blanks = ", ".join(f'{code} = ""' for code in codes)
-            notes.append(
-                f'{table.place}, column "{values.name}" has a heap of '
-                f"{counted(int(numbers.is_in(codes).sum()), 'value')} at {listing(codes)}. "
-                f"{outcome}. To say that they are missing, give the list "
-                f"values.{toml_key(name)} = {{ {blanks} }}."
-            )
-    return blanked(values, values.is_in([prefix + c for c in heaps.impossible])), tuple(notes)
 
 
 def _is_quantity(values: pl.Series) -> bool:

@@ -68,7 +68,12 @@ def settle_restarts(
         if role not in roles:
             continue
         key, own = role.removeprefix("@"), headings[role]
-        if larger := restarting_columns(table, roles[role], [*personal, *finer, *own]):
+        if _is_written_once(roles[role]):
+            notes.append(
+                f"In {table.place}, the {key} is blank in most records, and seems to be written "
+                "only where it changes, as merged cells are. Fill it in on every row."
+            )
+        elif larger := restarting_columns(table, roles[role], [*personal, *finer, *own]):
             whole = ", ".join(map(toml_text, [*larger, *own]))
             notes.append(
                 f"In {table.place}, the {key} numbers seem to start again in each "
@@ -106,6 +111,12 @@ def _starts_again(key: pl.Series, larger: Sequence[pl.Series]) -> bool:
     size = (pl.len() / pl.col("key").n_unique()).over("within")
     whole = frame.filter(size >= _WHOLE * size.mean())
     return whole.n_unique() >= _SPLIT * max(whole["key"].n_unique(), 1)
+
+
+def _is_written_once(key: pl.Series) -> bool:
+    """Whether most rows are blank, and most values stand alone at the top of some of those."""
+    alone = key.is_not_null() & key.shift(-1).is_null()
+    return 0 < key.count() < key.null_count() and 2 * alone.sum() > key.count()
 
 
 def _changes(values: pl.Series) -> pl.Series:
