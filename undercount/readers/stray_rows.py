@@ -127,7 +127,7 @@ def _is_heading(cells: pl.Series, values: pl.Series) -> pl.Series:
     numbered = all("0" in one for one in shapes)
     # Among numbers, any phrase or plain word. Among words, a phrase with a colon or a number.
     form = r" |^\D+$" if numbered else r":$| .*[:\d]|[:\d].* "
-    likely = worded.filter(worded.str.contains(form)) if 0 < len(shapes) <= _FEW_SHAPES else []
+    likely = worded.filter(worded.str.contains(form) & (0 < len(shapes) <= _FEW_SHAPES))
     return cells.is_in([text for text in likely if shape(text) not in shapes]).fill_null(False)
 
 
