@@ -29,6 +29,7 @@ from undercount.coverage.variance.replicates import uses_chapman
 from undercount.errors import InputError
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.linkage_free.dependent import add_up_parts
+from undercount.estimators.patterns import in_list
 from undercount.estimators.registry import ALTERNATIVES
 from undercount.estimators.rows import make_row
 from undercount.estimators.table import TOTAL
@@ -169,7 +170,7 @@ def _counts(tabulation: Tabulation) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "stratum": [each.label for each in strata for _ in each.counts[1:]],
-            **{name: (patterns >> position) & 1 for position, name in enumerate(lists)},
+            **{name: in_list(patterns, at).astype(np.int64) for at, name in enumerate(lists)},
             "count": np.concatenate([each.counts[1:] for each in strata]),
         }
     )

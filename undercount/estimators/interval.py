@@ -3,14 +3,27 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from undercount.estimators.estimate import Estimate
+from undercount.estimators.estimate import Z_95, Estimate
 from undercount.estimators.table import Floats
 
 
 def finite_variance(draws: Floats) -> float:
     finite = draws[np.isfinite(draws)]
     return float(finite.var()) if finite.size else 0.0
+
+
+def percentile_limits(draws: Floats, axis: int = 0) -> Floats:
+    """The 2.5% and 97.5% points along an axis. Each is one of the draws, so it may be infinite."""
+    return np.asarray(np.quantile(draws, [0.025, 0.975], axis=axis, method="inverted_cdf"))
+
+
+def student_widening(degrees_of_freedom: int | None) -> float:
+    """What takes a normal 95% interval to Student's."""
+    if degrees_of_freedom is None:
+        return 1.0
+    return float(special.stdtrit(degrees_of_freedom, 0.975)) / Z_95
 
 
 def percentile_interval(
@@ -35,8 +48,7 @@ def percentile_interval(
     if fit.estimate is None:
         return fit
     se = float(np.sqrt(finite_variance(deviations))) * stretch
-    limits = np.quantile(deviations, [0.025, 0.975], method="inverted_cdf")
-    below, above = ((limits - bias) * stretch * widen).tolist()
+    below, above = ((percentile_limits(deviations) - bias) * stretch * widen).tolist()
     lower = max(fit.estimate + min(below - max(bias, 0) * biased, 0), min(least, fit.estimate))
     upper = fit.estimate + max(above, 0)
     if at_least_its_own and fit.lower is not None:

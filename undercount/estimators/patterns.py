@@ -4,6 +4,8 @@ A table's cells lie along an axis of patterns in rising order. It begins with 0,
 cell, and then 1, the first list alone.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -20,16 +22,34 @@ def pattern_axis(lists: int, occurring: ArrayLike = ()) -> NDArray[np.int64]:
     return np.union1d(alone, np.asarray(occurring, dtype=np.int64))
 
 
+def in_list(patterns: NDArray[np.int64], position: int) -> NDArray[np.bool_]:
+    return np.asarray(patterns >> position & 1 == 1)
+
+
 def in_lists(patterns: NDArray[np.int64], lists: int) -> NDArray[np.int64]:
     """A row for each pattern and a column for each list: 1 where the pattern is in the list."""
     return patterns[:, None] >> np.arange(lists) & 1
+
+
+def patterns_of(held: ArrayLike) -> NDArray[np.int64]:
+    """The inverse of `in_lists`."""
+    held = np.asarray(held)
+    return np.asarray(held @ (1 << np.arange(held.shape[-1])), dtype=np.int64)
+
+
+def positions(pattern: int) -> list[int]:
+    return [position for position in range(pattern.bit_length()) if pattern >> position & 1]
+
+
+def names_in(pattern: int, lists: Sequence[str]) -> tuple[str, ...]:
+    return tuple(lists[position] for position in positions(pattern))
 
 
 def list_size(
     counts: NDArray[np.float64], patterns: NDArray[np.int64], position: int
 ) -> NDArray[np.float64]:
     """The people in one list, for `counts[..., cell]`."""
-    return np.asarray(counts @ (patterns >> position & 1))
+    return np.asarray(counts @ in_list(patterns, position))
 
 
 def times_listed(patterns: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -13,7 +13,9 @@ from undercount.estimators.patterns import (
     MAX_COMPLETE,
     in_lists,
     list_size,
+    names_in,
     pattern_axis,
+    patterns_of,
     times_listed,
 )
 
@@ -133,12 +135,11 @@ class CountTable:
         """The table that these lists would have given without the others."""
         kept = in_lists(self.patterns, len(self.lists))[:, list(indices)]
         names = [self.lists[index] for index in indices]
-        return CountTable.tally(names, kept @ (1 << np.arange(len(indices))), self.counts)
+        return CountTable.tally(names, patterns_of(kept), self.counts)
 
     def describe(self, cell: int) -> str:
         """A cell in words, such as "census and survey only"."""
-        pattern = int(self.patterns[cell])
-        names = [name for index, name in enumerate(self.lists) if pattern >> index & 1]
+        names = names_in(int(self.patterns[cell]), self.lists)
         if len(names) == len(self.lists):
             return "every list"
         return " and ".join(names) + " only" if names else "no list"

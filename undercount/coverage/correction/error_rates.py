@@ -8,6 +8,7 @@ from undercount.coverage.correction.values import PersonValues
 from undercount.coverage.result import ERROR_RATES
 from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.totals import totals
+from undercount.estimators.interval import percentile_limits
 from undercount.estimators.table import NEGLIGIBLE, TOTAL, Floats
 
 MISSED, FALSE = "missed_link", "false_link"
@@ -33,7 +34,7 @@ def error_rates(step: Part, name: str, strata: Strata) -> pl.DataFrame:
         base = np.maximum(errors + others, 1e-12)
         overall = errors[:, -1:] / base[:, -1:]
         shares = (errors + _BORROWED * overall) / (base + _BORROWED)
-        lower, upper = np.quantile(shares[1:], [0.025, 0.975], axis=0)
+        lower, upper = percentile_limits(shares[1:])
         places = {TOTAL: len(labels)} | {label: i for i, label in enumerate(labels)}
         for label, i in places.items():
             point = shares[0, i]

@@ -10,6 +10,7 @@ from undercount.coverage.correction.parts import Disputes, Part
 from undercount.coverage.correction.steps import named_people
 from undercount.coverage.extrapolation.slips import MOST_OVERLOOKED
 from undercount.coverage.result import Assumption, Finding
+from undercount.estimators.patterns import in_list
 from undercount.rematch.people import NOBODY
 
 # Shares of a sample or a list above which a note becomes a warning.
@@ -146,7 +147,7 @@ def _contest(correction: Correction, part: Part) -> Iterator[Finding]:
     if outcomes is None or not part.verified or (own and own.verified):
         return
     named = named_people(people, outcomes, "entity")
-    taken = ((named != NOBODY) & (people.pattern[named] >> part.position & 1 == 1)).any(axis=1)
+    taken = ((named != NOBODY) & in_list(people.pattern[named], part.position)).any(axis=1)
     band = outcomes.band[outcomes.case]
     expansion = np.bincount(outcomes.band)[band] / np.bincount(band)[band]
     share = (taken & ~part.cases.linked[outcomes.case]) @ expansion / len(outcomes.band)

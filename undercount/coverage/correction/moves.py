@@ -22,6 +22,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.coverage.correction.patterns import Entries, up_to
+from undercount.estimators.patterns import in_list, times_listed
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.rematch.people import NOBODY, PeopleIndex
 
@@ -59,7 +60,7 @@ def changes_by_verdict(people: PeopleIndex, position: int, person: Ints, named: 
 
 def first_list(pattern: Ints) -> Ints:
     lowest_bit = pattern & -pattern
-    return np.bitwise_count(lowest_bit - 1).astype(np.int64)
+    return times_listed(lowest_bit - 1)
 
 
 def moves(people: PeopleIndex, position: int, changes: Changes, later: int) -> Moves:
@@ -68,7 +69,7 @@ def moves(people: PeopleIndex, position: int, changes: Changes, later: int) -> M
     parts = changes.joins == NOBODY
     other = np.where(parts, own, changes.joins)
     ours, theirs = people.pattern[own], people.pattern[other]
-    in_ours, in_theirs = (ours >> later & 1 == 1), (theirs >> later & 1 == 1)
+    in_ours, in_theirs = in_list(ours, later), in_list(theirs, later)
     place = np.flatnonzero(np.where(parts, in_ours, in_ours != in_theirs) & (changes.share != 0))
 
     holder = np.where(in_ours, own, other)[place]

@@ -14,6 +14,7 @@ from undercount.coverage.tables import StratumTables
 from undercount.coverage.variance.replicates import carry
 from undercount.estimators.loglinear.batch import fit_batch, fitted_counts
 from undercount.estimators.loglinear.model import Model, products, terms_of_order
+from undercount.estimators.patterns import names_in
 
 
 @dataclass(frozen=True)
@@ -40,5 +41,4 @@ def common_dependences(strata: Sequence[StratumTables], model: Model) -> Iterato
         effect -= explained[0] * missed * carry(each, each.counts, each.counted)
     for term, u, i, slope in zip(terms, score, information, effect, strict=True):
         if i > 1:
-            pair = tuple(name for bit, name in enumerate(model.lists) if term >> bit & 1)
-            yield Dependence(pair, u / np.sqrt(i), slope * u / i)
+            yield Dependence(names_in(term, model.lists), u / np.sqrt(i), slope * u / i)

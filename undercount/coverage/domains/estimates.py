@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import sparse, special
+from scipy import sparse
 
 from undercount.coverage.breakdown import SEX_AND_AGE, Breakdown
 from undercount.coverage.estimation.stratum import StratumEstimate
@@ -13,6 +13,7 @@ from undercount.coverage.result import DOMAINS
 from undercount.coverage.survey.replicate_weights import ratio
 from undercount.coverage.tables import Tabulation
 from undercount.estimators.estimate import Z_95
+from undercount.estimators.interval import percentile_limits, student_widening
 from undercount.estimators.table import Floats
 
 _UNBOUNDED = 1e15  # stands for a replicate that has no estimate
@@ -52,8 +53,8 @@ def limits(
     """Percentile limits from `errors` [row, replicate], widened by a `further` variance."""
     bounded = np.abs(errors) < np.sqrt(_UNBOUNDED) * np.sqrt(np.abs(point[:, None]) + 1)
     variance = np.ma.array(errors, mask=~bounded).var(axis=1).filled(0)
-    below, above = np.quantile(errors, [0.025, 0.975], axis=1, method="inverted_cdf")
-    stretch = 1.0 if freedom is None else float(special.stdtrit(freedom, 0.975)) / Z_95
+    below, above = percentile_limits(errors, axis=1)
+    stretch = student_widening(freedom)
     down, up = (
         np.sqrt((np.maximum(each, 0) * stretch) ** 2 + Z_95**2 * further)
         for each in (-below, above)

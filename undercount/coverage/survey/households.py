@@ -15,6 +15,7 @@ import polars as pl
 from undercount.coverage.columns import by_person
 from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.totals import totals
+from undercount.estimators.patterns import in_list
 from undercount.estimators.table import Floats, Ints
 from undercount.records import HOUSEHOLD, Records
 from undercount.rematch.people import PeopleIndex
@@ -36,7 +37,7 @@ def design_effects(
         # A list's misses show only in the households of another.
         witness = next((other for other in homes if other != position), None)
         if witness is not None:
-            held = (people.pattern[people.entity[witness]] >> position) & 1
+            held = in_list(people.pattern[people.entity[witness]], position).astype(np.int64)
             capture[position], correlation[position] = _correlation(homes[witness], held)
     # If just one list has households, its own correlation cannot be seen: take it to be alike.
     typical = float(np.mean(list(correlation.values())))

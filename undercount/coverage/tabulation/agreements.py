@@ -14,6 +14,7 @@ from undercount.coverage.survey.designs import Layout
 from undercount.coverage.tables import Agreements
 from undercount.coverage.totals import totals
 from undercount.estimators.linkage_free.dependent import MOST_SPOILT
+from undercount.estimators.patterns import in_list
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.result import Linkage
 from undercount.records import FieldKind, Records
@@ -87,7 +88,7 @@ def agreement_patterns(codes: Sequence[Ints], group: Ints, groups: int, first: B
 
     count(0, 0, np.arange(len(group)), group)
     for field in range(len(codes)):
-        without = np.flatnonzero((np.arange(counts.shape[-1]) >> field) & 1 == 0)
+        without = np.flatnonzero(~in_list(np.arange(counts.shape[-1]), field))
         counts[..., without] -= counts[..., without | 1 << field]
     return counts
 

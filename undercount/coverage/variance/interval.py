@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from undercount.coverage.tables import CAPTURE, MODEL_CHOICE, SAMPLE_DESIGN
-from undercount.estimators.estimate import Z_95, Estimate
-from undercount.estimators.interval import finite_variance, percentile_interval
+from undercount.estimators.estimate import Estimate
+from undercount.estimators.interval import finite_variance, percentile_interval, student_widening
 from undercount.estimators.table import Floats
 
 
@@ -73,7 +72,6 @@ def with_interval(
     if fit.estimate is None:
         return fit
     drawn, wanted = sum(components(errors).values()), sum(parts.values())
-    t = Z_95 if degrees_of_freedom is None else float(special.stdtrit(degrees_of_freedom, 0.975))
     return percentile_interval(
         fit,
         errors.overall,
@@ -81,6 +79,6 @@ def with_interval(
         bias=errors.bias,
         biased=biased,
         stretch=float(np.sqrt(wanted / drawn)) if drawn > 0 else 1.0,
-        widen=t / Z_95,
+        widen=student_widening(degrees_of_freedom),
         at_least_its_own=at_least_its_own,
     )

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from undercount.estimators.loglinear.model import products
+from undercount.estimators.patterns import positions, times_listed
 from undercount.estimators.table import Floats
 
 # The number of ways to split a set of each size into parts (the Bell numbers).
@@ -16,7 +17,7 @@ _PARTITIONS = np.array([1, 1, 2, 5, 15, 52, 203, 877, 4140])
 
 def model_1(lists: int, intact: float) -> Floats:
     """A person stays whole with probability θ, and every way of splitting is equally likely."""
-    level = np.bitwise_count(np.arange(1 << lists)).astype(np.int64)
+    level = times_listed(np.arange(1 << lists))
     # A part appears once for each way to split the rest of the person's records.
     ways = products(lists).T * _PARTITIONS[np.abs(level - level[:, None])]
     matrix = ways * (1 - intact) / np.maximum(_PARTITIONS[level] - 1, 1)
@@ -41,6 +42,6 @@ def model_3(intact: Sequence[float]) -> Floats:
         if (level := pattern.bit_count()) < 2:
             continue
         matrix[pattern, pattern] = intact[lists - level]
-        for record in (1 << index for index in range(lists) if pattern >> index & 1):
+        for record in (1 << index for index in positions(pattern)):
             matrix[[record, pattern ^ record], pattern] += (1 - intact[lists - level]) / level
     return matrix

@@ -20,6 +20,7 @@ from functools import cache
 import numpy as np
 
 from undercount.estimators.linkage_error.inversion import UNINFORMATIVE, CorrectionError, invert
+from undercount.estimators.patterns import times_listed
 from undercount.estimators.rates import ErrorRates, check_steps
 from undercount.estimators.table import CountTable, Floats, Ints
 
@@ -100,7 +101,7 @@ def _splits(size: int, step: int) -> ErrorMoves:
     ways = (person & bit > 0) & (person & bit - 1 > 0) & (part & later == part)
     person, leaver = person[ways], part[ways] | bit
     cells = np.column_stack([person, np.zeros_like(person), person ^ leaver, leaver])
-    return ErrorMoves(cells, 0.5 ** np.bitwise_count(later[ways]).astype(np.float64))
+    return ErrorMoves(cells, 0.5 ** times_listed(later[ways]).astype(np.float64))
 
 
 @cache

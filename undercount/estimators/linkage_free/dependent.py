@@ -24,6 +24,7 @@ from scipy.optimize import least_squares
 
 from undercount.estimators.estimate import Z_95, Estimate, no_estimate
 from undercount.estimators.linkage_free.racinskij import NAME
+from undercount.estimators.patterns import times_listed
 from undercount.estimators.table import Floats
 from undercount.estimators.total import add_up
 
@@ -179,7 +180,7 @@ def _fit_matches(excess: Floats, noise: Floats) -> _Fit | None:
 def _design(fields: int) -> tuple[Floats, Floats, Floats]:
     """Whether S meets D; inclusion and exclusion, from "at least S" to a pattern; each D's size."""
     sets = np.arange(1 << fields)
-    size = np.bitwise_count(sets).astype(np.int64)
+    size = times_listed(sets)
     spoilt = sets[(size >= 1) & (size <= MOST_SPOILT)]
     holds = sets[:, None] & sets == sets[:, None]
     exactly = holds * (-1.0) ** (size - size[:, None])

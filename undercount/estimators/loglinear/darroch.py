@@ -8,6 +8,7 @@ from undercount.estimators.estimate import Estimate, from_unseen
 from undercount.estimators.loglinear.batch import fitted_counts
 from undercount.estimators.loglinear.fit import loglinear
 from undercount.estimators.loglinear.model import independence
+from undercount.estimators.patterns import times_listed
 from undercount.estimators.table import CountTable
 
 
@@ -22,7 +23,7 @@ def darroch(table: CountTable) -> Estimate:
     if result.estimate is None or result.status != "ok":
         return result
     fitted = fitted_counts(model, table.counts)
-    repeated = fitted[np.bitwise_count(np.arange(len(fitted))) > 1].sum()
+    repeated = fitted[times_listed(np.arange(len(fitted))) > 1].sum()
     unseen = result.estimate - table.seen
     variance = result.estimate * unseen / repeated
     return from_unseen("darroch", model.text, table.seen, unseen, variance)

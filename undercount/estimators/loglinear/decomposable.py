@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from undercount.estimators.loglinear.model import Model
+from undercount.estimators.patterns import times_listed
 from undercount.estimators.table import Floats, Ints
 
 
@@ -84,7 +85,7 @@ def solve_saturated(counts: Floats) -> tuple[Floats, Floats]:
 
     m is the product of the cells in an odd number of lists over the product of the others.
     """
-    signs = np.where(np.bitwise_count(np.arange(1, counts.shape[1])) % 2, 1.0, -1.0)
+    signs = np.where(times_listed(np.arange(1, counts.shape[1])) % 2, 1.0, -1.0)
     return np.exp(np.log(counts[:, 1:]) @ signs), (1 / counts[:, 1:]).sum(axis=1)
 
 

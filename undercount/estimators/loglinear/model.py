@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from undercount.errors import InputError
-from undercount.estimators.patterns import times_listed
+from undercount.estimators.patterns import positions, times_listed
 from undercount.estimators.table import Floats
 
 
@@ -39,7 +39,7 @@ class Model:
         terms = set(self.terms)
         bits = [1 << index for index in range(len(self.lists))]
         top = [t for t in terms if not any(t | bit in terms for bit in bits if not t & bit)]
-        return tuple(sorted(top, key=lambda term: (-term.bit_count(), _members(term))))
+        return tuple(sorted(top, key=lambda term: (-term.bit_count(), positions(term))))
 
     @property
     def text(self) -> str:
@@ -47,7 +47,7 @@ class Model:
         return self.name or " + ".join(map(self.term_text, self.generators))
 
     def term_text(self, term: int) -> str:
-        return "*".join(self.lists[index] for index in _members(term))
+        return "*".join(self.lists[index] for index in positions(term))
 
     @property
     def design(self) -> Floats:
@@ -161,7 +161,3 @@ def _read_terms(text: str, lists: Sequence[str]) -> list[int]:
         if sign == "+":
             terms.append(0)
     return terms
-
-
-def _members(term: int) -> list[int]:
-    return [index for index in range(term.bit_length()) if term >> index & 1]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from undercount.estimators.loglinear.model import Model, independence, terms_of_order
+from undercount.estimators.patterns import positions
 
 
 @lru_cache(maxsize=8)
@@ -34,4 +35,4 @@ def neighbours(model: Model, order: int) -> Iterator[Model]:
 
 
 def _parts(term: int) -> set[int]:
-    return {term ^ 1 << index for index in range(term.bit_length()) if term >> index & 1}
+    return {term ^ 1 << index for index in positions(term)}

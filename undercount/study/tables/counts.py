@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.estimators.patterns import patterns_of
 from undercount.estimators.table import TOTAL, CountTable
 from undercount.readers.files import open_table
 from undercount.readers.limits import MAX_STRATA
@@ -53,7 +54,7 @@ def counts_from_table(
     found = named_lists(table, lists, people) if lists else find_lists(table, free, people)
     strata += found.strata
     free = [column for column in free if column not in (*found.columns, *strata)]
-    patterns = pl.Series("@pattern", (1 << np.arange(len(found.held))) @ list(found.held.values()))
+    patterns = pl.Series("@pattern", patterns_of(np.transpose(list(found.held.values()))))
     _refuse(
         table,
         (patterns == 0) & (counts > 0),
