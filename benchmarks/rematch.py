@@ -37,7 +37,7 @@ from undercount.simulation.clerk import FallibleClerk, answer
 from undercount.simulation.generator.scenario import ListPlan, Scenario
 from undercount.simulation.perfect import perfect_linkage
 
-DRAWS = 800  # behind each interval; a run takes 400 to 2,000
+DRAWS = 500  # behind each interval; a run takes 400 to 2,000
 CLERKS = {
     "0%": FallibleClerk(),
     "1%": FallibleClerk(0.01),
@@ -66,7 +66,7 @@ class Design:
 DESIGNS = {
     "b": Design(partial(essnet, strata=False), tuple(CLERKS), 500, 500),
     "c": Design(generated(NOISY_STRATUM), tuple(CLERKS), 500, 500),
-    "c-stratum": Design(generated(NOISY_STRATUM), ("0%",), 2000, 2000, one_look_too=False),
+    "c-stratum": Design(generated(NOISY_STRATUM), ("0%",), 2000, 500, one_look_too=False),
     "long": Design(long_lists(0, 1, 400), tuple(CLERKS), 500, 1),
     "duplicates": Design(long_lists(0.03, 1, 2000), ("0%", "2%"), 100, 100, duplicates=True),
 }
@@ -81,12 +81,23 @@ class Headlines:
         self.study, self.lists, self.linkage = population.study, population.lists, linkage
         perfect = perfect_linkage(self.lists, population.truth)
         self.tables = tabulate(self.study, self.lists, perfect, None, cross_check=False).strata
-        sizes = {e.label: e.counts.sum() + chapman_unseen(e.counts)[0] for e in self.tables}
-        self.perfect = sizes | {TOTAL: sum(sizes.values())}
         people, strata = index_people(linkage), stratify(self.study, self.lists, linkage)
         self.start = Uncorrected(linkage, people, strata.index, len(strata.labels), (0, 1), {})
         self.groups = [strata.index[entity] for entity in people.entity]
         self.ones = [np.ones(len(group)) for group in self.groups]
+
+    def perfect(self):
+        return self.of_tables(replace(tables, draws={}) for tables in self.tables)
+
+    def naive(self):
+        """The decided links, taken for the truth."""
+        correction = self.start.correct(None, 1, self.study.seed)
+        running = correction.counts(self.groups, len(self.tables), self.ones)
+        counts = correction.patterns.assemble(running.naive)
+        return self.of_tables(
+            replace(tables, counts=own, draws={})
+            for tables, own in zip(self.tables, counts, strict=True)
+        )
 
     def __call__(self, rematch, draws=DRAWS):
         correction = self.start.correct(rematch, draws, self.study.seed)
@@ -94,11 +105,20 @@ class Headlines:
         assemble = correction.patterns.assemble
         counts = assemble(running.best)
         drawn = {name: assemble(running.best + each) for name, each in running.departures.items()}
+        return self.of_tables(
+            replace(
+                tables,
+                counts=counts[h],
+                draws={name: each[:, h] for name, each in drawn.items()},
+                counted_draws=np.zeros(draws),
+            )
+            for h, tables in enumerate(self.tables)
+        )
+
+    def of_tables(self, strata):
         found = {}
-        for h, tables in enumerate(self.tables):
-            own = {name: each[:, h] for name, each in drawn.items()}
-            tables = replace(tables, counts=counts[h], draws=own, counted_draws=np.zeros(draws))
-            fit = chapman(CountTable(tables.lists, counts[h]))
+        for tables in strata:
+            fit = chapman(CountTable(tables.lists, tables.counts))
             varied = ([CAPTURE], sources(tables))
             alone, overall = (self.sizes(tables, each) - fit.estimate for each in varied)
             found[tables.label] = fit, Deviations({CAPTURE: alone}, overall, None)
@@ -173,7 +193,12 @@ def trials(name, design, seed, keep):
         path = keep and keep / f"{name.partition('-')[0]}-{seed}-{number}.pickle"
         linkage = linked(population, path)
         headlines = Headlines(population, linkage)
-        results = [("unverified", 0, headlines(None))]
+        perfect = headlines.perfect()
+        results = [
+            ("perfect linkage", 0, perfect),
+            ("naive", 0, headlines.naive()),
+            ("unverified", 0, headlines(None)),
+        ]
         for trial in range(number, design.replicates, design.populations):
             for clerk, count, rematch in looks(population, linkage, design, trial):
                 if not trial and clerk == design.clerks[0]:
@@ -186,7 +211,7 @@ def trials(name, design, seed, keep):
                     clerk,
                     count,
                     *map(float, figures),
-                    headlines.perfect[label],
+                    float(perfect[label][0]),
                     population.sizes[label],
                 )
 

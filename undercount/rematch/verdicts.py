@@ -31,7 +31,8 @@ from undercount.study.settings import Study
 _STRAY_SHARE = 0.05
 # Verdicts from another linkage are of the same draw if this share of them lies in a sample of it.
 _SAME_DRAW = 0.5
-
+# And they may lack this share of that sample, or leave out bands that hold this share of a list.
+_LACKING = 0.1
 
 # A file, or a frame in its place.
 Answers = Path | pl.DataFrame
@@ -93,11 +94,21 @@ def _on_links(
         shared = len(rows.keys() & set(within))
         if (
             shared < _SAME_DRAW * len(rows)
-            or len(set(within) - set(_questions(in_file))) > shared / 10
+            or len(set(within) - set(_questions(in_file))) > _LACKING * shared
+            or _leaves_out_bands(redrawn, in_file)
         ):
             raise _another_sample(table.place, set(asked), set(rows), "path")
         design, asked = redrawn, within
     return design, _frame(table, asked, rows)
+
+
+def _leaves_out_bands(design: pl.DataFrame, in_file: pl.DataFrame) -> bool:
+    """Chosen cases, like the clerical queue, may hold all of the doubtful and none of the sure."""
+    asked = pl.struct("list", "record_id").is_in(
+        in_file.select(pl.struct("list", "record_id")).to_series().implode()
+    )
+    marked = design.with_columns(left_out=~(pl.col("drawn") & asked).any().over("list", "bin"))
+    return bool((marked.group_by("list").agg(pl.mean("left_out"))["left_out"] > _LACKING).any())
 
 
 def _open(given: Answers) -> TextTable:
@@ -189,5 +200,6 @@ def _another_sample(
         "questions that it drew have none. The seed, the rematch's size, the lists or the linkage "
         f"changed since the draw. Restore them. Or run once without [rematch] {key}, put the key "
         "back, and answer the new questions with `undercount review`, which keeps the verdicts "
-        "that you have."
+        "that you have. Answers to clerical_queue.csv are not a sample: they go in [linkage] "
+        "decisions."
     )

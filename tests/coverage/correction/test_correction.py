@@ -84,6 +84,15 @@ def test_errors_go_to_the_stratum_that_has_them():
         assert row(coverage, stratum)["lower"] < PERFECT < row(coverage, stratum)["upper"]
 
 
+def test_decisions_that_mend_one_stratum_are_not_counted_again_by_the_verdicts():
+    people = pl.concat([cells(TABLE, sex="F"), cells(TABLE, sex="M")])
+    made = world(people, strata=StrataSettings(by=("sex",)))
+    drawn_before = made.rematch(made.missing(range(300)), 400)
+    coverage = made.measure(made.perfect(), drawn_before)
+    for stratum in ("sex=F", "sex=M"):
+        assert row(coverage, stratum)["estimate"] == approx(PERFECT, abs=1)
+
+
 def test_unresolved_cases_are_bounded():
     made = world(cells(TABLE))
     rematch = made.rematch(made.perfect(), 10_000)

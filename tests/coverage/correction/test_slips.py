@@ -11,15 +11,32 @@ from tests.coverage.made import cells, row, world
 from undercount.records import CLUSTER, WEIGHT
 from undercount.rematch.reconciliation import second_look
 from undercount.simulation.clerk import answer
+from undercount.study.settings import StrataSettings
 
 TABLE = {"11": 14_000, "10": 2000, "01": 1500}
 PERFECT = 16_001 * 15_501 / 14_001 - 1
 IS_MATCH = pl.col("verdict") == "match"
+SMALL = {"11": 700, "10": 300, "01": 150}
+IS_FEMALE = pl.col("record_id").str.slice(1).cast(pl.Int64) < sum(SMALL.values())
 
 
 @pytest.fixture(scope="module")
 def made():
     return world(cells(TABLE))
+
+
+@pytest.fixture(scope="module")
+def by_sex():
+    people = pl.concat([cells(SMALL, sex="F"), cells(SMALL, sex="M")])
+    return world(people, strata=StrataSettings(by=("sex",)))
+
+
+def unresolved(rematch, which):
+    verdicts = rematch.verdicts.with_columns(
+        verdict=pl.when(which).then(pl.lit("unresolved")).otherwise("verdict"),
+        match_id=pl.when(~which).then("match_id"),
+    )
+    return replace(rematch, verdicts=verdicts)
 
 
 def overlooking(verdicts, count):
@@ -117,11 +134,17 @@ def test_the_interval_allows_for_missed_links_that_a_careless_clerk_overlooked_t
 
 @pytest.mark.parametrize(
     "answered",
-    [pl.col("score") > 0.5, pl.col("score") < 0.5, IS_MATCH],
-    ids=["only the links", "only the unlinked", "only the matches"],
+    [
+        pl.col("score") > 0.5,
+        pl.col("score") < 0.5,
+        IS_MATCH,
+        IS_MATCH | (pl.row_index() % 2 == 0),
+        IS_FEMALE,
+    ],
+    ids=["the links", "the unlinked", "the matches", "those and half of the rest", "one stratum"],
 )
-def test_a_lopsided_part_of_the_sample_leaves_the_linkage_unverified(answered):
-    made = world(cells({"11": 1400, "10": 600, "01": 300}))
+def test_a_lopsided_part_of_the_sample_leaves_the_linkage_unverified(answered, by_sex):
+    made = by_sex
     linkage = made.missing(range(70))
     rematch = made.rematch(linkage, 400)
     scored = rematch.verdicts.join(rematch.design, on=["list", "record_id"])
@@ -130,6 +153,30 @@ def test_a_lopsided_part_of_the_sample_leaves_the_linkage_unverified(answered):
     assert not coverage.verified
     assert row(coverage)["estimator"] == "expected_counts"
     assert "lopsided" in warnings(coverage)
+
+
+def test_a_stratum_with_no_resolved_verdict_does_not_borrow_the_others(by_sex):
+    linkage = by_sex.missing(range(70))
+    assert not by_sex.measure(linkage, unresolved(by_sex.rematch(linkage, 400), IS_FEMALE)).verified
+
+
+def test_a_few_unresolved_verdicts_that_stand_for_many_people_are_a_warning(made):
+    rematch = made.rematch(made.perfect(), 400)
+    share = 4 / rematch.verdicts["match_id"].count() * 14_000 / 15_500
+    coverage = made.measure(None, unresolved(rematch, IS_MATCH & (IS_MATCH.cum_sum() <= 4)))
+    assert f"1.0% of the rematch sample of b is unresolved, and stands for {share:.2%}" in warnings(
+        coverage
+    )
+
+
+def test_a_second_look_that_repeats_the_first_is_a_warning_and_not_called_careless(made):
+    rematch = made.rematch(made.perfect(), 400)
+    for denied in (3, rematch.verdicts["match_id"].count()):
+        verdicts = overlooking(rematch.verdicts, denied)
+        copied = replace(rematch, verdicts=verdicts, reconciled=verdicts)
+        text = warnings(made.measure(None, copied))
+        assert f"both looks deny {denied} links" in text
+        assert "One look overlooks" not in text
 
 
 def test_a_random_part_or_a_smaller_sample_still_verifies():

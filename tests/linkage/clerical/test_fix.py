@@ -244,6 +244,7 @@ def test_zeros_that_one_export_dropped_part_nobody():
         ),
         (lambda true, place: true.rank().cast(pl.String).shuffle(place), "fields are not alike"),
         (lambda true, place: true.str.replace(r"^\d*00?$", "0"), "stands for unknown"),
+        (lambda true, place: (true.cast(pl.Int64) // 3).cast(pl.String), "numbers households"),
     ],
 )
 def test_values_at_odds_with_the_fields_are_warned_of(value, warning):

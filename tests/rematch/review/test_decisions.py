@@ -69,6 +69,15 @@ def test_the_queue_moves_on_and_verdicts_outlast_the_decisions(tmp_path):
         after.measure(tmp_path / "decisions.csv")
 
 
+def test_answers_on_every_doubtful_record_do_not_pass_for_a_sample():
+    best = linked().pairs.group_by("record_id").agg(pl.sum("probability"))
+    sure = best.filter(pl.col("probability") >= 0.9999)
+    chosen = made().truth.filter(list=made().lists[1].name).join(sure, "record_id", "anti")
+    verdicts = answer(chosen.with_columns(other_list=pl.lit(made().lists[0].name)), made().truth)
+    with pytest.raises(undercount.InputError, match="are not a sample"):
+        linked().measure(verdicts)
+
+
 def test_errors_that_the_sample_found_still_count_when_they_are_copied_into_the_decisions():
     verdicts = answer(linked().rematch_sample, made().truth)
     copied = linked().decide(verdicts)

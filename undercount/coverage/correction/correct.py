@@ -188,10 +188,10 @@ class Uncorrected:
             if position not in self._duplicates:
                 self._duplicates[position] = find_duplicates(self.linkage, self.people, position)
             found, outcomes = self._duplicates[position], None
-            if rematch is not None and settled is not None and name in checked:
-                outcomes = _on_duplicates(rematch, settled, name, found)
-            links = steps[position].outcomes if position and steps[position].verified else None
             (stratum, weight), stream = self._by_person(position), [seed, _SIZE, position]
+            if rematch is not None and settled is not None and name in checked:
+                outcomes = _on_duplicates(rematch, settled, name, found, stratum)
+            links = steps[position].outcomes if position and steps[position].verified else None
             sizes[position] = correct_size(
                 found, position, links, outcomes, stratum, self.strata, weight, replicates, stream
             )
@@ -208,11 +208,12 @@ class Uncorrected:
             records[position].select("record_id", case="person"),
             [(names[each], records[each]["record_id"]) for each in range(position)],
             model.bins,
+            model.stratum,
         )
 
 
 def _on_duplicates(
-    rematch: Rematch, settled: pl.DataFrame, name: str, found: Duplicates
+    rematch: Rematch, settled: pl.DataFrame, name: str, found: Duplicates, stratum: Ints
 ) -> Outcomes:
     return read_outcomes(
         rematch.duplicates_design.filter(list=name),
@@ -220,6 +221,7 @@ def _on_duplicates(
         found.ids.to_frame().with_row_index("case"),
         [(name, found.ids)],
         found.bins(),
+        stratum[found.person],
     )
 
 

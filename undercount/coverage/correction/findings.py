@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from undercount.coverage.correction.correct import Correction
 from undercount.coverage.correction.outcomes import Outcomes
 from undercount.coverage.correction.parts import Disputes, Part
@@ -11,13 +9,15 @@ from undercount.coverage.correction.steps import named_people
 from undercount.coverage.extrapolation.slips import MOST_OVERLOOKED
 from undercount.coverage.result import Assumption, Finding
 from undercount.estimators.patterns import in_list
+from undercount.readers.words import counted
 from undercount.rematch.people import NOBODY
 
 # Shares of a sample or a list above which a note becomes a warning.
-_MANY_UNRESOLVED = 0.05
+_MANY_UNRESOLVED, _WEIGHTY_UNRESOLVED = 0.05, 0.005
 _MANY_CONTESTED = 0.01
 _MUCH_DISPUTED = 0.001
 _NEAR_THE_LIMIT = 0.9  # of the slip rates that the interval allows for
+_SURE_LINK = 0.99
 # The search misses several percent of noisy duplicates, so this many found means 0.1% missed.
 _MANY_DUPLICATES = 0.02
 
@@ -52,14 +52,8 @@ def _links(part: Part, name: str) -> Iterator[Finding]:
     if part.disputes is None:
         yield Finding("linkage", True, _shortfall(outcomes, sample, "its linkage is"))
         return
-    yield _progress("linkage", outcomes, sample)
+    yield from _verdicts("linkage", part, outcomes, sample)
     yield from _disputes("linkage", part.disputes, sample)
-    if share := int((~outcomes.resolved).sum()) / outcomes.drawn:
-        text = (
-            f"{share:.1%} of {sample} is unresolved. The headline takes those records to be like "
-            "the resolved ones; the two bounds show the extremes."
-        )
-        yield Finding("linkage", share > _MANY_UNRESOLVED, text)
 
 
 def _duplicates(part: Part, name: str, change: float) -> Iterator[Finding]:
@@ -78,7 +72,7 @@ def _duplicates(part: Part, name: str, change: float) -> Iterator[Finding]:
     else:
         text = f"The verdicts on duplicates change the size of {name} by {change:+.2%}."
         yield Finding("no_overcount", False, text)
-        yield _progress("no_overcount", outcomes, sample)
+        yield from _verdicts("no_overcount", part, outcomes, sample)
         yield from _disputes("no_overcount", part.disputes, sample)
 
 
@@ -87,8 +81,9 @@ def _shortfall(outcomes: Outcomes, sample: str, subject: str) -> str:
     if outcomes.shortfall == "lopsided":
         return (
             f"{share:.0%} of {sample} is resolved, but that part is lopsided: some kinds of "
-            f"record, such as the unlinked, were passed over. It corrects nothing, so {subject} "
-            "unverified. Answer the rest in the order given, and say no_match where there is none."
+            "record, such as the unlinked or one stratum, were passed over. It corrects nothing, "
+            f"so {subject} unverified. Answer the rest in the order given, and say no_match where "
+            "there is none."
         )
     return (
         f"Only {share:.0%} of {sample} is resolved, too little to correct anything, so {subject} "
@@ -96,15 +91,38 @@ def _shortfall(outcomes: Outcomes, sample: str, subject: str) -> str:
     )
 
 
-def _progress(assumption: Assumption, outcomes: Outcomes, sample: str) -> Finding:
+def _verdicts(
+    assumption: Assumption, part: Part, outcomes: Outcomes, sample: str
+) -> Iterator[Finding]:
     answered, subject = len(outcomes.case) / outcomes.drawn, sample[0].upper() + sample[1:]
     if answered == 1:
-        return Finding(assumption, False, f"{subject} is answered in full.")
-    text = (
-        f"{subject} is {int(answered * 100)}% answered. The answered records stand for the rest, "
-        "which is right only if they were taken in order."
-    )
-    return Finding(assumption, True, text)
+        yield Finding(assumption, False, f"{subject} is answered in full.")
+    else:
+        text = (
+            f"{subject} is {int(answered * 100)}% answered. The answered records stand for the "
+            "rest, which is right only if they were taken in order."
+        )
+        yield Finding(assumption, True, text)
+
+    if share := int((~outcomes.resolved).sum()) / outcomes.drawn:
+        weight = outcomes.share_of_list(~outcomes.resolved)
+        text = (
+            f"{share:.1%} of {sample} is unresolved, and stands for {weight:.2%} of the list. The "
+            "headline and its interval take those records to be like the resolved ones"
+        )
+        text += "; the two bounds show the extremes." if assumption == "linkage" else "."
+        yield Finding(assumption, share > _MANY_UNRESOLVED or weight > _WEIGHTY_UNRESOLVED, text)
+
+    sure = part.cases.score[outcomes.case] > _SURE_LINK
+    denied = sure & outcomes.looked_again & (outcomes.at_most == 0)
+    if (weight := outcomes.share_of_list(denied)) > _MUCH_DISPUTED:
+        text = (
+            f"In {sample}, both looks deny {counted(int(denied.sum()), 'link')} that the linkage "
+            f"was sure of. That stands for {weight:.2%} of the list, and is right only if the "
+            "second look was another reviewer's, who had not seen the first. One that repeats the "
+            "first look confirms its slips."
+        )
+        yield Finding(assumption, True, text)
 
 
 def _disputes(assumption: Assumption, disputes: Disputes, sample: str) -> Iterator[Finding]:
@@ -124,7 +142,8 @@ def _disputes(assumption: Assumption, disputes: Disputes, sample: str) -> Iterat
             f"disputed verdicts. It differed on {disputes.differing} of {disputes.undisputed} "
             "undisputed ones, which stand."
         )
-        careless = disputes.overlooked > _NEAR_THE_LIMIT * MOST_OVERLOOKED
+        looks_differ = disputes.overturned + disputes.differing > 0
+        careless = looks_differ and disputes.overlooked > _NEAR_THE_LIMIT * MOST_OVERLOOKED
         if careless:
             text += (
                 f" One look overlooks about {MOST_OVERLOOKED:.0%} of matches or more. Two looks do "
@@ -148,9 +167,7 @@ def _contest(correction: Correction, part: Part) -> Iterator[Finding]:
         return
     named = named_people(people, outcomes, "entity")
     taken = ((named != NOBODY) & in_list(people.pattern[named], part.position)).any(axis=1)
-    band = outcomes.band[outcomes.case]
-    expansion = np.bincount(outcomes.band)[band] / np.bincount(band)[band]
-    share = (taken & ~part.cases.linked[outcomes.case]) @ expansion / len(outcomes.band)
+    share = outcomes.share_of_list(taken & ~part.cases.linked[outcomes.case])
     if share > _MANY_CONTESTED:
         text = (
             f"By the verdicts, about {share:.1%} of {correction.linkage.lists[part.position]} "

@@ -8,19 +8,23 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from undercount.estimators.table import Bools, Ints
+from undercount.estimators.table import Bools, Floats, Ints
 from undercount.rematch.people import NOBODY
-from undercount.rematch.sample import Bins, allocate
+from undercount.rematch.sample import SCORE_CUTS, Bins, allocate
 
 # With fewer resolved people than this, or than half of a small sample, one error would swamp all.
 _LEAST_RESOLVED = 30
 # A part of the sample is left behind if it has under this share of the answers that working in
-# order would have given it, and so few would come by chance with less than this probability.
-_BEHIND, _BY_CHANCE = 2 / 3, 0.001
-# Of the answers on the links, and of those on the others, at least this share must be resolved.
+# order would have given it, and any part would have so few by chance with less than this
+# probability. At 2/3, leaving half of the no_match verdicts blank passed, and cost 2%.
+_BEHIND, _BY_CHANCE = 0.9, 0.005
+# At least this share must be resolved of the answers on the links, of those on the others, and of
+# those in any stratum that has _LEAST_RESOLVED answers.
 _LEAST_SHARE_RESOLVED = 0.25
 # The band of people whom the design does not hold, as when duplicates were merged otherwise.
 _NO_BAND = 255
+# A post-stratum with fewer resolved cases shows no spread, and is collapsed with another.
+_LEAST_IN_POST_STRATUM = 2
 
 _CODES = {"no_match": 0, "match": 1, "unresolved": 2}
 _UNANSWERED = -1
@@ -53,6 +57,12 @@ class Outcomes:
     def resolved(self) -> Bools:
         return np.asarray(self.at_least == self.at_most)
 
+    def share_of_list(self, marked: Bools) -> float:
+        """The share of the list that these answered cases stand for."""
+        band = self.band[self.case]
+        expansion = np.bincount(self.band)[band] / np.bincount(band)[band]
+        return float(marked @ expansion / len(self.band))
+
 
 def read_outcomes(
     design: pl.DataFrame,
@@ -60,18 +70,20 @@ def read_outcomes(
     cases: pl.DataFrame,
     asked: Sequence[tuple[str, pl.Series]],
     bins: Bins,
+    stratum: Ints,
 ) -> Outcomes:
     """One list's DESIGN and settled verdicts. `cases` gives the `case` of each `record_id`.
 
-    `asked` has the name and the record ids of each list asked about. The design is joined by record
-    id, so it holds even if it was drawn from another linkage.
+    `asked` has the name and the record ids of each list asked about, and `stratum` is by case. The
+    design is joined by record id, so it holds even if it was drawn from another linkage.
     """
     if design["record_id"].equals(cases["record_id"]):
         design = design.with_columns(cases["case"])
     else:
         design = design.join(cases, on="record_id", maintain_order="left")
-    band = np.full(len(bins.bin), _NO_BAND)
+    band, score_then = np.full(len(bins.bin), _NO_BAND), bins.score.copy()
     band[design["case"].to_numpy()] = design["bin"].to_numpy()
+    score_then[design["case"].to_numpy()] = design["score"].to_numpy()
     drawn = design.filter("drawn").unique("case", keep="first", maintain_order=True).sort("case")
     case = drawn["case"].to_numpy().astype(np.int64)
     band[case] = drawn["bin"].to_numpy()
@@ -106,8 +118,9 @@ def read_outcomes(
     again = second != _UNANSWERED
     unsettled = np.asarray((disputed & ~again).any(axis=1))
     linked = drawn["score"].to_numpy() >= 0.5
+    parts = (linked.astype(np.int64), stratum[case], band[case])
     return Outcomes(
-        band=band,
+        band=_post_strata(band, score_then, bins.score, case[resolved]),
         drawn=len(case),
         case=case[answered],
         at_least=at_least[answered],
@@ -118,32 +131,49 @@ def read_outcomes(
         looked_again=(again.any(axis=1) & ~unsettled)[answered],
         disputed=np.asarray(disputed.any(axis=1))[answered],
         unsettled=unsettled[answered],
-        shortfall=_shortfall(band[case], linked, answered, resolved, at_least > 0, bins),
+        shortfall=_shortfall(*parts, answered, resolved, at_least > 0, bins),
     )
 
 
+def _post_strata(band: Ints, then: Floats, now: Floats, checked: Ints) -> Ints:
+    """Each band, parted into those whose score stayed in it, fell below ½ or rose above.
+
+    Clerical decisions move scores after the draw. In a band that mixed decided links and non-links,
+    a stratum's share of matches would be taken for an error, though the counts already hold it.
+    """
+    moved = np.digitize(then, SCORE_CUTS) != np.digitize(now, SCORE_CUTS)
+    kind, bands = moved * (1 + (now >= 0.5)), _NO_BAND + 1
+    resolved = np.bincount((kind * bands + band)[checked], minlength=3 * bands).reshape(3, bands)
+    sparse = resolved[kind, band] < _LEAST_IN_POST_STRATUM
+    return np.asarray(np.where(sparse, resolved.argmax(axis=0)[band], kind) * bands + band)
+
+
 def _shortfall(
-    band: Ints, linked: Bools, answered: Bools, resolved: Bools, yes: Bools, bins: Bins
+    side: Ints, stratum: Ints, band: Ints, answered: Bools, resolved: Bools, yes: Bools, bins: Bins
 ) -> Shortfall | None:
-    """By drawn case. Work done in order is a random part of the sample, or a smaller sample."""
+    """By drawn case; `side` is 1 for links. Work done in order is a random part of the sample."""
     if not answered.any():
         return "none answered"
     if resolved.sum() < max(min(_LEAST_RESOLVED, len(band) / 2), 1):
         return "too few"
-    sides = np.array([linked, ~linked])
-    if (
-        (sides & resolved).sum(axis=1) < _LEAST_SHARE_RESOLVED * (sides & answered).sum(axis=1)
-    ).any():
-        return "lopsided"
+    for part, least in ((side, 0), (stratum, _LEAST_RESOLVED)):
+        answers, settled = np.bincount(part, answered), np.bincount(part, resolved)
+        if ((settled < _LEAST_SHARE_RESOLVED * answers) & (answers >= least)).any():
+            return "lopsided"
     if answered.all():
         return None
 
+    # Having answered a smaller sample of the same draw counts as working in order.
     drawn = np.bincount(band)
     smaller = np.zeros(max(len(drawn), len(bins.sizes)))
     smaller[: len(bins.sizes)] = allocate(bins, int(answered.sum()))
     due = np.minimum(answered.mean(), smaller[band] / drawn[band])
-    parts = np.vstack([sides, band == np.unique(band)[:, None]])
-    found, expected = (parts & answered).sum(axis=1), parts @ due
-    behind = (found < _BEHIND * expected) & (special.pdtr(found, expected) < _BY_CHANCE)
-    only_matches = yes[answered].all() and (~linked & ~answered).any()
+    counted = [
+        np.concatenate([np.bincount(part, each) for part in (side, stratum, band)])
+        for each in (np.ones(len(band)), answered, due)
+    ]
+    size, found, expected = (each[counted[0] > 0] for each in counted)
+    by_chance = special.bdtr(found, size.astype(np.int64), np.minimum(expected / size, 1))
+    behind = (found < _BEHIND * expected) & (by_chance < _BY_CHANCE / len(size))
+    only_matches = yes[answered].all() and ((side == 0) & ~answered).any()
     return "lopsided" if behind.any() or only_matches else None

@@ -59,6 +59,14 @@ def warn_of_keys(records: pl.DataFrame, linkage: Linkage) -> Iterator[tuple[str,
                 "it to the list's `missing`."
             )
             yield name, fault
+        joined = own.group_by("key").agg(pl.col("person").n_unique() > 1)["person"]
+        if joined.sum() >= max(_FEW, _MANY_UNLIKE * len(joined)):
+            fault = (
+                f'In "{name}", {joined.sum() / len(joined):.0%} of the `entity` values make one '
+                "person of records whose fields are not alike. If the column numbers households "
+                "or families, the estimate is far too low: give one that names a single person."
+            )
+            yield name, fault
         if place:
             earlier = people.filter(pl.col("place") < place)
             for fault in _warn_of_step(name, own, earlier, linkage.steps[place - 1].pairs):
