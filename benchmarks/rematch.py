@@ -68,7 +68,7 @@ DESIGNS = {
     "c": Design(generated(NOISY_STRATUM), tuple(CLERKS), 500, 500),
     "c-stratum": Design(generated(NOISY_STRATUM), ("0%",), 2000, 500, one_look_too=False),
     "long": Design(long_lists(0, 1, 400), tuple(CLERKS), 500, 1),
-    "duplicates": Design(long_lists(0.03, 1, 2000), ("0%", "2%"), 100, 100, duplicates=True),
+    "duplicates": Design(long_lists(0.03, 1, 2000), ("0%", "2%"), 100, 5, duplicates=True),
 }
 
 
@@ -200,10 +200,14 @@ def trials(name, design, seed, keep):
             ("unverified", 0, headlines(None)),
         ]
         for trial in range(number, design.replicates, design.populations):
+            known = {}  # Two clerks who slip rarely often give the same answers.
             for clerk, count, rematch in looks(population, linkage, design, trial):
                 if not trial and clerk == design.clerks[0]:
                     headlines.check(rematch)
-                results.append((clerk, count, headlines(rematch)))
+                answers = rematch.first_look().write_csv(), rematch.reconciled.write_csv()
+                if answers not in known:
+                    known[answers] = headlines(rematch)
+                results.append((clerk, count, known[answers]))
         for clerk, count, found in results:
             for label, figures in found.items():
                 yield (
