@@ -8,7 +8,7 @@ import polars as pl
 
 from undercount.errors import InputError
 from undercount.readers.headers import Sought
-from undercount.readers.table import Part, TextTable
+from undercount.readers.table import TablePart, TextTable
 from undercount.readers.words import fold
 
 _NOTES_OF_A_KIND = 5
@@ -33,10 +33,12 @@ def join_parts(place: str, tables: Sequence[TextTable], notes: Sequence[str] = (
     parts = []
     for table, renaming in zip(tables, renamings, strict=True):
         lacks = frozenset(spelt.values()) - set(renaming.values())
-        whole = Part(table.place, table.frame.height, table.delimiter, table.day_zero, frozenset())
+        whole = TablePart(
+            table.place, table.frame.height, table.delimiter, table.day_zero, frozenset()
+        )
         for part in table.parts or [whole]:
             gaps = lacks | {renaming[name] for name in part.lacks}
-            parts.append(Part(part.place, part.height, part.delimiter, part.day_zero, gaps))
+            parts.append(TablePart(part.place, part.height, part.delimiter, part.day_zero, gaps))
     frames = [table.frame.rename(names) for table, names in zip(tables, renamings, strict=True)]
     whole_frame = pl.concat(frames, how="diagonal", rechunk=True)
     _refuse_copies(tables, whole_frame)

@@ -14,7 +14,7 @@ _PARTS_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """The rows of a table that came from one file or sheet, under one header."""
 
     place: str
@@ -34,7 +34,7 @@ class TextTable:
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
     day_zero: date | None = None  # from which the file's format counts days
-    parts: tuple[Part, ...] = ()  # in order, if there are several
+    parts: tuple[TablePart, ...] = ()  # in order, if there are several
     expected: tuple[str, ...] = ()  # the column names that were looked for
     unread: str = ""  # a sentence on any part of the file that became no column
 
