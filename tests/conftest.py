@@ -1,9 +1,11 @@
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.command_line import undercount
 from tests.needs import absent
 
 pytest_plugins = ["tests.postgres", "tests.prefect_server"]
@@ -33,6 +35,15 @@ def shared_data():
     if not folder.is_dir():
         absent("the reference data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def demo(prefect_api, tmp_path_factory):
+    """The results folder of `undercount demo`."""
+    with chdir(tmp_path_factory.mktemp("demo")):
+        done = undercount("demo")
+        assert done.returncode == 0, done.stderr
+        return Path("undercount-demo").absolute()
 
 
 @pytest.fixture(scope="module")

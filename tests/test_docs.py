@@ -35,11 +35,11 @@ def review_from_the_truth(words):
     study.write_text(study.read_text().replace(f"# {line}", line))
 
 
-def test_the_tutorial_leads_to_a_verified_estimate_and_the_api_examples_run(
-    prefect_api, tmp_path, monkeypatch
-):
-    monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+def test_the_tutorial_leads_to_a_verified_estimate_and_the_api_examples_run(demo, monkeypatch):
+    monkeypatch.chdir(demo.parent)
+    first, *lines = "".join(blocks("tutorial.md", "sh")).splitlines()
+    assert first == "undercount demo"
+    for line in lines:
         words = shlex.split(line)
         if words[0] == "cd":
             monkeypatch.chdir(words[1])
@@ -54,7 +54,7 @@ def test_the_tutorial_leads_to_a_verified_estimate_and_the_api_examples_run(
     assert total["estimator"].item() == "rematch_corrected"
     assert total["estimate"].item() == approx(20_000, rel=0.015)
 
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(demo.parent)
     for example in blocks("api.md", "python"):
         exec(example, {})
     assert Path("api-report/report.html").is_file()

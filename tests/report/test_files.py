@@ -1,5 +1,6 @@
 import csv
 import re
+from importlib.resources import files
 
 import openpyxl
 import pytest
@@ -50,6 +51,17 @@ def test_the_tables_have_the_promised_columns(folder):
         "estimate": "1250",
         "method": "synthetic",
     }
+
+
+def test_the_report_links_to_a_methodology_whose_files_exist(folder):
+    assert '<a href="methodology.html">' in (folder / "report.html").read_text()
+    page = (folder / "methodology.html").read_text()
+    assert "<pre><code>N = (C − II) · (CE / E) · (P / M)" in page
+    assert "href" not in page.partition("<main>")[2]
+    package = files("undercount")
+    paths = re.findall(r"<code>((?!docs|confidential)\w+/[\w/]*(?:/|\.py))</code>", page)
+    assert len(paths) > 10
+    assert [path for path in paths if not (package / path).exists()] == []
 
 
 def test_each_stratum_has_one_headline_marked_true(folder):

@@ -16,6 +16,7 @@ from undercount.results.designs import DrawnFrom
 from undercount.results.folder import (
     DESIGN,
     DESIGN_LISTS,
+    DUPLICATE_PAIRS,
     DUPLICATES_DESIGN,
     ENTITIES,
     PAIRS,
@@ -71,6 +72,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             ENTITIES: entities.table_file(),
             WEIGHTS: run.do(estimate.list_weights, "", kinds, coverage).table_file(),
             PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
+            DUPLICATE_PAIRS: run.do(linkage.list_duplicate_pairs, "", decided).table_file(),
             QUEUE: run.do(write_queue, "", run.reading("seed"), lists, decided).load(),
             **samples.design_files(),
             DESIGN_LISTS: DrawnFrom(lists=sources.inputs.lists).model_dump_json().encode(),
@@ -114,7 +116,8 @@ def stratum_rerun(
         names = {label: stored.name for label, stored in estimated.items()}
         stages = stages.model_copy(update={"strata": names})
         designs = (DESIGN, DUPLICATES_DESIGN, DESIGN_LISTS)
-        same = {name: result / name for name in (ENTITIES, PAIRS, QUEUE, *designs)}
+        links = (ENTITIES, PAIRS, DUPLICATE_PAIRS, QUEUE)
+        same = {name: result / name for name in (*links, *designs)}
         kinds = reopen(run.folder, stages.kinds)
         same[WEIGHTS] = run.do(estimate.list_weights, "", kinds, coverage).table_file()
         return publish_run(run, inputs, coverage, stages, same, labels)

@@ -12,7 +12,7 @@ from undercount.disclosure.results import gather
 from undercount.linkage.result import Diagnostics
 from undercount.readers.files import write_csv
 from undercount.report.compose import compose
-from undercount.report.page import render_page
+from undercount.report.page import METHODOLOGY, render_methodology, render_page
 from undercount.report.workbook import render_workbook
 from undercount.study.settings import Study
 
@@ -27,7 +27,7 @@ def write_results(
     checks: Sequence[Check],
     provenance: Mapping[str, str],
 ) -> Coverage:
-    """Apply disclosure control, then write the tables, report.html and report.xlsx.
+    """Apply disclosure control, then write the tables, the report and its methodology.
 
     `steps` is keyed by the list that each step linked. `provenance` says how to reproduce the run,
     and is shown as it is. Only the coverage that is returned may be shown elsewhere.
@@ -48,6 +48,7 @@ def write_results(
         write_csv(_fixed(coverage.content_error), folder / "content_error.csv")
     report = compose(results, study, provenance)
     (folder / "report.html").write_bytes(render_page(report).encode())
+    (folder / METHODOLOGY).write_bytes(render_methodology().encode())
     (folder / "report.xlsx").write_bytes(render_workbook(report))
     return coverage
 

@@ -1,14 +1,18 @@
-"""A report as one HTML file that needs no network and runs no script."""
+"""A report, and the methodology beside it, as HTML that needs no network and runs no script."""
 
 import re
 from dataclasses import dataclass
 from functools import cache
+from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from undercount.report.content import Column, Report, Table
 from undercount.report.formats import interval
+
+METHODOLOGY = "methodology.html"
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,15 @@ class _Row:
 
 
 def render_page(report: Report) -> str:
-    return _environment().get_template("report.html").render(report=report)
+    return _environment().get_template("report.html").render(report=report, methodology=METHODOLOGY)
+
+
+def render_methodology() -> str:
+    """The manual's page. Its other pages do not travel with a result, so links become names."""
+    text = (files("undercount.report") / "templates" / "methodology.md").read_text(encoding="utf-8")
+    text = re.sub(r"\[([^][]+)\]\(([\w-]+\.md)[^)]*\)", r"\1 (`docs/\2`)", text)
+    html = MarkdownIt().enable("table").render(text)
+    return _environment().get_template(METHODOLOGY).render(text=Markup(html))
 
 
 @cache

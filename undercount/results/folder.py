@@ -21,6 +21,7 @@ from undercount.results.manifest import MANIFEST, read_manifest
 ESTIMATES = "estimates.csv"
 ENTITIES = "confidential/entities.parquet"
 PAIRS = "confidential/pairs.parquet"
+DUPLICATE_PAIRS = "confidential/duplicate_pairs.parquet"
 WEIGHTS = "confidential/weights.parquet"
 SAMPLE = "confidential/rematch_sample.csv"
 QUEUE = "confidential/clerical_queue.csv"

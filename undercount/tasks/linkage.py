@@ -87,3 +87,9 @@ def list_entities(study: Study, lists: Lists, linkage: Stored[Linkage]) -> pl.Da
 def list_pairs(linkage: Stored[Linkage]) -> pl.DataFrame:
     """Make pairs.parquet."""
     return pair_table(linkage.load()).collect()
+
+
+@stage
+def list_duplicate_pairs(linkage: Stored[Linkage]) -> pl.DataFrame:
+    """Make duplicate_pairs.parquet."""
+    return linkage.load().duplicates
