@@ -14,7 +14,8 @@ FAR = Estimate("latent_classes", "", 1200, 50, 1100, 1300)
 
 
 def about(others=(), overlaps=(500,), unseen=(100,)):
-    return cautions.about(HEADLINE, others, overlaps, unseen, "", unsettled=False)
+    tables = [observed(np.array([0, 0, 0, both])) for both in overlaps]
+    return cautions.about(HEADLINE, others, tables, unseen, "", unsettled=False)
 
 
 def test_a_sound_table_has_no_warning():
@@ -37,10 +38,32 @@ def test_methods_disagree_only_if_they_fit_and_are_sure_of_it():
         assert about([other]) == ()
 
 
+def test_methods_can_disagree_with_a_headline_that_has_no_upper_limit():
+    unbounded, table = replace(HEADLINE, upper=None), observed(np.array([0, 0, 0, 500]))
+    below = Estimate("latent_classes", "", 800, 25, 750, 850)
+    assert "20% below" in cautions.about(unbounded, [below], [table], [500], "", unsettled=False)[0]
+
+
 def test_few_overlaps_matter_where_they_bear_on_the_total():
     assert "handful" in about(overlaps=[9])[0]
     assert "40% of the people" in about(overlaps=[500, 3], unseen=[60, 40])[0]
     assert about(overlaps=[500, 3], unseen=[98, 2]) == ()
+
+
+def test_lists_of_two_regions_are_warned_of_until_the_regions_are_strata():
+    north, south = expected(2500, [0.3, 0.4, 0, 0]), expected(2500, [0, 0, 0.3, 0.3])
+    movers = expected(5, [0.3] * 4)
+    mixed = analyse({TOTAL: observed(north + south + movers)}, only=["darroch"])
+    assert "almost nobody in A, B is in any other list" in mixed.warnings[0]
+    apart = analyse({"north": observed(north), "south": observed(south)}, only=["darroch"])
+    assert apart.warnings == ()
+    assert 4600 < apart.rows[0].lower < 5000 < apart.rows[0].upper < 5400
+
+
+def test_a_small_list_may_share_nobody_by_chance():
+    counts = expected(2000, [0.2, 0.2, 0])
+    counts[4] = 15  # of whom chance would put six in the other lists
+    assert cautions.about(HEADLINE, (), [observed(counts)], [1265], "", unsettled=False) == ()
 
 
 def test_small_cells_neither_raise_a_false_alarm_nor_hide_a_misfit():

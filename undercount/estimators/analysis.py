@@ -192,7 +192,7 @@ def _warnings(
     return cautions.about(
         headline[TOTAL],
         [results[TOTAL] for name, results in found.items() if name != first],
-        [float(table.overlap.sum()) for table in strata],
+        strata,
         [(headline[label].estimate or 0) - table.seen for label, table in tables.items()],
         posterior.misfit if posterior else misfit(strata, list(models.values())),
         unsettled=bool(posterior and posterior.unsettled),

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from undercount.estimators.estimate import Estimate
 from undercount.estimators.registry import ALTERNATIVES, LOWER_BOUND, REGISTRY
+from undercount.estimators.table import CountTable
 
 HANDFUL = 10  # people in more than one list; the unobserved cell is then uncertain by a third
 _MUCH = 0.1  # of the unobserved cell, for sparse strata to matter to the total
 _NEGLIGIBLE_GAP = 0.02  # of the headline, however narrow its interval
+_APART = 0.1  # of the overlap that chance would give, below which lists cover different people
 _MISFIT = (
     "The lists depend on each other in ways that it does not allow for, so the interval may be too "
     "narrow. Stratify, and compare the other methods."
@@ -21,7 +25,7 @@ _UNSETTLED = (
 def about(
     headline: Estimate,
     others: Iterable[Estimate],
-    overlaps: Sequence[float],
+    tables: Sequence[CountTable],
     unseen: Sequence[float],
     misfit: str,
     *,
@@ -29,10 +33,11 @@ def about(
 ) -> tuple[str, ...]:
     """Every warning that applies to a total.
 
-    `overlaps` and `unseen` are by stratum: the people in more than one list, and those in none.
+    `tables` and `unseen`, the people in no list, are by stratum.
     """
     return (
-        *_few_overlaps(overlaps, unseen),
+        *_few_overlaps([float(table.overlap.sum()) for table in tables], unseen),
+        *_apart(tables, unseen),
         *[f"{misfit} {_MISFIT}"] * bool(misfit),
         *[_UNSETTLED] * unsettled,
         *_disagreement(headline, others),
@@ -55,14 +60,39 @@ def _few_overlaps(overlaps: Sequence[float], unseen: Sequence[float]) -> Iterato
         )
 
 
+def _apart(tables: Sequence[CountTable], unseen: Sequence[float]) -> Iterator[str]:
+    """Whether some lists share almost nobody with all the rest, as those of two regions would.
+
+    Every model takes that for dependence, and then leaves out the people missed on one side.
+    """
+    lists = tables[0].lists
+    shared, chance = np.zeros((2, len(lists), len(lists)))
+    for table, missed in zip(tables, unseen, strict=True):
+        together = table.together
+        shared += together
+        chance += np.outer(together.diagonal(), together.diagonal()) / (table.seen + missed or 1)
+    joined = np.linalg.matrix_power(shared > _APART * chance, len(lists))
+    for group in sorted(joined, key=np.count_nonzero):
+        across = np.outer(group, ~group)
+        if chance[across].sum() >= HANDFUL:
+            names = ", ".join(name for name, inside in zip(lists, group, strict=True) if inside)
+            yield (
+                f"The lists seem to cover different populations: almost nobody in {names} is in "
+                "any other list. The estimate may be far off. Stratify by what parts them, such "
+                "as place or period, or estimate each group of lists alone."
+            )
+            return
+
+
 def _disagreement(headline: Estimate, others: Iterable[Estimate]) -> Iterator[str]:
     """Whether the methods that fit lie further apart than the headline's interval is wide.
 
     A method counts only if its own interval leaves the headline out, so that a noisy one does not.
     """
     size, lower, upper = headline.estimate, headline.lower, headline.upper
-    if not size or lower is None or upper is None:
+    if not size or lower is None:
         return
+    width = 2 * (size - lower) if upper is None else upper - lower
     gaps = {
         other.estimator: other.estimate / size - 1
         for other in others
@@ -71,7 +101,7 @@ def _disagreement(headline: Estimate, others: Iterable[Estimate]) -> Iterator[st
         if other.lower > size or (other.upper or size) < size
     }
     spread = max([0, *gaps.values()]) - min([0, *gaps.values()])
-    if spread > max((upper - lower) / size, _NEGLIGIBLE_GAP):
+    if spread > max(width / size, _NEGLIGIBLE_GAP):
         ends = dict.fromkeys(pick(gaps, key=gaps.__getitem__) for pick in (min, max))
         named = " and ".join(
             f"“{REGISTRY[name].title}” is {abs(gaps[name]):.0%} "

@@ -7,6 +7,7 @@ from pytest import approx
 from tests.estimators.tables import NAMES, expected, observed, shared_table
 from undercount.estimators.averaging.average import average_models, graph_average
 from undercount.estimators.averaging.graphs import Graphs
+from undercount.estimators.dual.petersen import petersen
 from undercount.estimators.loglinear.model import parse_model
 from undercount.estimators.posterior import estimates
 from undercount.estimators.progress import silent
@@ -73,6 +74,16 @@ def test_the_prior_reaches_a_population_hundreds_of_times_those_seen():
     total = default(expected(2e7, [0.001] * 3))[TOTAL]
     assert total.lower < 2e7 < (total.upper or np.inf)
     assert total.estimate == approx(2e7, rel=0.1)
+
+
+@pytest.mark.parametrize("capture", [[0.3, 0.4], [0.3, 0.4, 0.2]])
+def test_a_list_that_holds_nobody_changes_nothing(capture):
+    without = observed(expected(5000, capture))
+    alone = default(without.counts)[TOTAL] if len(capture) > 2 else petersen(without)
+    found = default(expected(5000, [*capture, 0]))[TOTAL]
+    assert [found.estimate, found.lower, found.upper] == approx(
+        [alone.estimate, alone.lower, alone.upper], rel=0.01
+    )
 
 
 def test_a_stratum_whose_lists_share_nobody_has_no_estimate_and_nor_has_the_total():

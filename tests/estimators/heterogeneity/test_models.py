@@ -46,6 +46,15 @@ def test_a_fit_from_the_margins_is_the_fit_to_every_cell(form):
     )
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_with_nobody_in_three_lists_the_interval_keeps_the_size_that_fits_as_well(form):
+    """Independent lists of 1,000 people would leave that cell empty nine times in ten."""
+    table = observed(expected(1000, [0.05] * 3).round())
+    found = heterogeneity(table, independence(table.lists), form)
+    assert (found.status, found.estimate) == ("boundary", table.seen)
+    assert found.upper > 1000
+
+
 def test_with_thirty_lists_alike_the_lower_bound_is_chaos_formula():
     rng = np.random.default_rng(1)
     table = tallied(rng.random((5000, 30)) < rng.beta(1, 25, (5000, 1)))

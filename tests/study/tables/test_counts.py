@@ -143,6 +143,21 @@ def test_peoples_other_columns_are_strata_only_if_asked(tmp_path):
     assert read_whole(tmp_path, content, by=["sex"]).tables["sex=M"].seen == 300
 
 
+def test_a_stratum_that_is_the_sum_of_the_others_is_warned_of(tmp_path):
+    rows = ["1,1,F,4", "1,0,F,3", "1,1,M,5", "0,1,M,2", "1,1,All,9", "1,0,All,3", "0,1,All,2"]
+    content = "\n".join(["A,B,stratum,count", *rows])
+    assert '"All" is the sum of the others' in read_whole(tmp_path, content).notes[0]
+    assert read_whole(tmp_path, content.replace("All", "Total")).notes == ()
+    assert read_whole(tmp_path, content.replace("All,9", "All,8")).notes == ()
+
+
+def test_each_persons_number_of_lists_is_not_taken_for_a_count(tmp_path):
+    content = "A,B,n\n" + "1,1,2\n" * 400 + "1,0,1\n" * 100 + "0,1,1\n" * 50
+    read = read_whole(tmp_path, content)
+    assert read.tables["total"].counts.tolist() == PAIR
+    assert 'Did not use "n"' in read.notes[0]
+
+
 def test_counts_under_an_unknown_name_are_not_taken_for_people(tmp_path):
     with pytest.raises(InputError, match='no column "count"'):
         read(tmp_path, two_strata("sex", "F", "M").replace("count", "people"))

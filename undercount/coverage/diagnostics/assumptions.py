@@ -82,7 +82,7 @@ def caution(
     texts = cautions.about(
         headline,
         others,
-        [float(each.table(each.counts).overlap.sum()) for each in strata],
+        [each.table(each.counts) for each in strata],
         [max((each.headline.estimate or 0) - each.least, 0) for each in estimates],
         averaged.misfit if averaged else misfit(tables, choice.used),
         unsettled=bool(averaged and averaged.unsettled),

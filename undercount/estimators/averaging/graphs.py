@@ -6,8 +6,9 @@ which the all-zero one includes n₀, and a = 2^−|S| prior pseudo-counts in ea
     φ(S) = Σ [lnΓ(m + a) − lnΓ(a)] − lnΓ(N + 1)
     log posterior(graph, n₀) = Σ φ(cliques) − Σ φ(separators) + lnΓ(N + 1) − lnΓ(n₀ + 1) − ln N
 
-Every graph but the complete one has the same prior weight. Strata share the graph and nothing
-else. The sum over n₀ is taken on a grid, so nothing is sampled and counts may be fractional.
+Every graph but the complete one, of the lists that hold anyone, has the same prior weight. Strata
+share the graph and nothing else. The sum over n₀ is taken on a grid, so nothing is sampled and
+counts may be fractional.
 """
 
 from collections import Counter
@@ -18,6 +19,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from undercount.estimators.averaging.testable import fullest_sets, testable_pairs
 from undercount.estimators.averaging.window import Terms, search
 from undercount.estimators.loglinear.batch import fit_batch
 from undercount.estimators.loglinear.model import Model, hierarchical, independence, terms_of_order
@@ -48,14 +50,18 @@ class Graphs:
     def weigh(self, progress: Progress) -> dict[Terms, float]:
         """Log weights, by the graph's edges: of every graph, or of those that a search meets."""
         count = len(self.lists)
-        pairs = terms_of_order(2, count)
+        pairs = testable_pairs(self._counts, count)
+        complete = [
+            Terms(pair for pair in terms_of_order(2, count) if pair & one == pair)
+            for one in fullest_sets(self._counts, count)
+        ]
 
         def allowed(edges: Terms) -> bool:
-            return len(edges) < len(pairs) and _factors(edges, count) is not None
+            return not any(one <= edges for one in complete) and _factors(edges, count) is not None
 
         if count > _EXHAUSTIVE:
             return search(pairs, lambda graphs: self._evidence(graphs, progress), allowed)
-        sets = (Terms(each) for size in range(len(pairs)) for each in combinations(pairs, size))
+        sets = (Terms(each) for size in range(len(pairs) + 1) for each in combinations(pairs, size))
         graphs = list(filter(allowed, sets))
         return dict(zip(graphs, self._evidence(graphs, progress).tolist(), strict=True))
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.estimators.averaging.testable import testable_pairs
 from undercount.estimators.averaging.window import Terms, search
 from undercount.estimators.loglinear.model import Model, products, terms_of_order
 from undercount.estimators.patterns import times_listed
@@ -45,9 +46,9 @@ class SharedFit:
 
 def promising(graph: Model, counts: Floats, most: int) -> list[Terms]:
     """The best sets of terms to add to a graph, as judged from one fit that has them all."""
-    terms = [pair for pair in terms_of_order(2, len(graph.lists)) if pair not in graph.terms]
-    terms.append(HETEROGENEITY)
-    full = fit_shared(graph, terms, counts)
+    pairs = testable_pairs(counts, len(graph.lists))
+    terms = [*(pair for pair in pairs if pair not in graph.terms), HETEROGENEITY]
+    full = fit_shared(graph, terms, counts) if pairs else None
     if full is None:
         return []
     pull, at_zero = full.precision @ full.theta, _prior(terms, counts)[2]

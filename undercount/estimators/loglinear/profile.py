@@ -10,7 +10,7 @@ from undercount.estimators.loglinear.batch import EMPTY
 from undercount.estimators.loglinear.decomposable import decompose, fit_complete
 from undercount.estimators.loglinear.existence import find_faces
 from undercount.estimators.loglinear.model import Model
-from undercount.estimators.table import CountTable, Floats
+from undercount.estimators.table import NEGLIGIBLE, CountTable, Floats
 
 _FEWEST = 1e-4  # unseen people; the limit is the number seen if the likelihood is still high here
 _POINTS = 9
@@ -24,8 +24,22 @@ def profile_interval(
     The likelihood of N is that of the complete table, with N − seen in the empty pattern, at its
     best fit. `unseen` and `se` only say where to look. The upper limit is None if the likelihood
     never falls that far.
+
+    That likelihood has a spike at N = seen, worth ½ log(2π seen). A term for dependence can reach
+    the spike at no cost in fit where nobody is in three lists, which would rule out sizes that fit
+    as well. If the greatest likelihood lies there, the upper limit is that of the deviance alone.
     """
-    likelihood = _log_likelihood(table, model)
+    lower, upper, peak = _limits(_log_likelihood(table, model, True), table, unseen, se)
+    if peak < NEGLIGIBLE and upper is not None and model.parameters > len(table.lists) + 1:
+        further = _limits(_log_likelihood(table, model, False), table, unseen, se)[1]
+        upper = further and max(upper, further)
+    return lower, upper
+
+
+def _limits(
+    likelihood: Callable[[Floats], Floats], table: CountTable, unseen: float, se: float
+) -> tuple[float, float | None, float]:
+    """The limits of N, and the unobserved cell at which the likelihood is greatest."""
     most = 1e4 * (table.seen + unseen)
     near = unseen * np.exp(np.linspace(-4, 4, 17) * min(se / max(unseen, _FEWEST), 1))
     grid = np.unique(np.append(np.geomspace(_FEWEST, most, 16), near.clip(_FEWEST, most)))
@@ -38,15 +52,15 @@ def profile_interval(
         grid, order = np.unique(np.append(grid, more), return_index=True)
         values = np.append(values, likelihood(more))[order]
 
-    _, first, last, cutoff = _landmarks(values)
+    peak, first, last, cutoff = _landmarks(values)
 
     def crossing(outside: int, inside: int) -> float:
         return float(np.interp(cutoff, values[[outside, inside]], grid[[outside, inside]]))
 
     lower = table.seen + (min(crossing(first - 1, first), unseen) if first else 0)
     if last == len(grid) - 1 or not np.isfinite(values[last + 1]):
-        return lower, None
-    return lower, table.seen + max(crossing(last + 1, last), unseen)
+        return lower, None, grid[peak]
+    return lower, table.seen + max(crossing(last + 1, last), unseen), grid[peak]
 
 
 def _landmarks(values: Floats) -> tuple[int, int, int, float]:
@@ -57,7 +71,9 @@ def _landmarks(values: Floats) -> tuple[int, int, int, float]:
     return peak, int(inside[0]), int(inside[-1]), cutoff
 
 
-def _log_likelihood(table: CountTable, model: Model) -> Callable[[Floats], Floats]:
+def _log_likelihood(
+    table: CountTable, model: Model, multinomial: bool
+) -> Callable[[Floats], Floats]:
     from scipy.special import gammaln
 
     counts = np.where(table.counts < EMPTY, 0.0, table.counts)
@@ -79,7 +95,7 @@ def _log_likelihood(table: CountTable, model: Model) -> Callable[[Floats], Float
             rows = np.zeros(len(unseen), dtype=np.int64)
             _, fitted = newton.maximise(design, complete, face.cells[rows], face.idle[rows])
         constant = beyond_stirling(table.seen + unseen) - beyond_stirling(unseen)
-        values = constant - newton.deviance(complete, fitted) / 2
+        values = constant * multinomial - newton.deviance(complete, fitted) / 2
         return np.where(np.isnan(values), -np.inf, values)
 
     return likelihood

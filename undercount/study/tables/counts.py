@@ -1,15 +1,15 @@
 """Reading a table of counts by capture pattern, or of people with the lists that hold each."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.estimators.patterns import patterns_of
-from undercount.estimators.table import TOTAL, CountTable
+from undercount.estimators.patterns import patterns_of, times_listed
+from undercount.estimators.table import TOTAL, CountTable, Floats
 from undercount.readers.files import open_table
 from undercount.readers.limits import MAX_STRATA
 from undercount.readers.table import TextTable, blanked
@@ -66,6 +66,11 @@ def counts_from_table(
         (patterns > 0) & counts.is_null(),
         "the count is missing. Fill it in, with 0 if nobody has that pattern.",
     )
+    if count and _counts_lists(patterns, people):
+        fewer = replace(table, frame=table.frame.drop(count))
+        read = counts_from_table(fewer, lists, by)
+        note = f'Did not use "{count}", which is the number of lists that hold each person.'
+        return replace(read, notes=(*read.notes, note))
     if count is None:
         _refuse_unnamed_count(table, patterns, strata, free, guess=not lists)
     elif not by:
@@ -89,7 +94,7 @@ def counts_from_table(
     layout = f"Lists: {', '.join(names)}{digits}."
     layout += f" Strata: {', '.join(strata)}." * bool(strata)
     layout += f" Counts: {count}." if count else " Each row is one person."
-    notes = [*table.notes, *found.notes]
+    notes = [*table.notes, *found.notes, *_totals(table, strata, patterns, people)]
     if free and not (lists or by):
         notes.append(f"Did not use {quote_columns(table, free)}. To stratify, use --by.")
     return Counts(tables, layout, tuple(notes))
@@ -118,6 +123,32 @@ def _count_column(table: TextTable, taken: Sequence[str]) -> str | None:
         raise InputError(f'{table.place} has both "n" and "N". Rename the counts to "count".')
     named = [*filter(None, map(table.find, _COUNT_NAMES)), *short]
     return next((column for column in named if column not in taken), None)
+
+
+def _counts_lists(patterns: pl.Series, people: Floats) -> bool:
+    """Whether the "counts" only say how many lists hold the person in each row."""
+    repeats = patterns.n_unique() < len(patterns)
+    return repeats and np.array_equal(people, times_listed(patterns.to_numpy()))
+
+
+def _totals(
+    table: TextTable, strata: Sequence[str], patterns: pl.Series, people: Floats
+) -> Iterator[str]:
+    """A warning of each stratum that has half of every pattern, as one called "All" would."""
+    cell = np.unique(patterns, return_inverse=True)[1]
+    half = np.bincount(cell, people) / 2
+    for column in strata:
+        values = table.frame[column]
+        if values.n_unique() < 3:  # two equal strata are not a total and its one part
+            continue
+        sizes = pl.DataFrame({"value": values, "people": people}).group_by("value").sum()
+        largest = sizes.sort("people", "value")["value"][-1]
+        own = np.bincount(cell, people * (values == largest).to_numpy())
+        if spelling_key(largest) != TOTAL and np.allclose(own, half):
+            yield (
+                f'The stratum "{largest}" is the sum of the others in "{column}". If it is their '
+                "total, everyone is counted twice: remove its rows."
+            )
 
 
 def _codings(table: TextTable, columns: Sequence[str]) -> list[str]:
