@@ -1,12 +1,13 @@
 from collections import Counter
 
 import polars as pl
+import pytest
 from pytest import approx
 
 from tests.coverage.made import cells, row, world
 from tests.coverage.survey.areas import area, measured, warned
 from undercount.coverage.strata.stratify import selects, stratify
-from undercount.study.settings import DerivedValue, StrataSettings
+from undercount.study.settings import DerivedValue, EstimationSettings, StrataSettings
 
 TABLE = {"11": 80, "10": 20, "01": 10}
 BY_SEX = StrataSettings(by=("sex",))
@@ -115,3 +116,28 @@ def test_a_small_minority_keeps_its_row():
     assert minority["estimate"] == approx(602 * 16 / 8)
     assert minority["upper"] > 1.5 * minority["lower"]
     assert row(coverage, "g=main")["estimate"] == approx(19_392 * 98 / 95)
+
+
+@pytest.mark.parametrize(
+    ("renters_say", "owners_say", "doubt"),
+    [("own", "own", True), (None, "own", True), ("own", "rent", False), (None, None, False)],
+)
+@pytest.mark.parametrize("key", ["strata", "estimation"])
+def test_answers_that_are_wrong_or_missing_one_way_are_a_warning(
+    renters_say, owners_say, doubt, key
+):
+    """Under 5% of all links are touched, but up to a fifth of renters'."""
+    changed = 40 if owners_say or renters_say else 360
+    answers = [
+        ("rent", "rent", 160),
+        ("rent", renters_say, 40),
+        ("own", owners_say, changed),
+        ("own", "own", 1800 - changed),
+    ]
+    people = [cells({"11": n}, **{"a:home": a, "b:home": b}) for a, b, n in answers]
+    people += [cells({"01": 20}, **{"b:home": home}) for home in ("own", "rent")]
+    settings = {
+        "strata": StrataSettings(by=("home",)),
+        "estimation": EstimationSettings(covariates=("home",)),
+    }
+    assert warned(measured(people, **{key: settings[key]}), "different shares") == doubt

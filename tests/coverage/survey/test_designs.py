@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.coverage.made import captured, cells, row, world
-from tests.coverage.survey.areas import area, measured, warned
+from tests.coverage.survey.areas import area, joined, measured, warned
 from tests.coverage.survey.peer_frames import our_figures
 from undercount.errors import InputError
 from undercount.records import AREA, AREA_WEIGHT, WEIGHT
@@ -228,3 +228,48 @@ def test_estimates_and_standard_errors_agree_with_rs_survey_package():
         name: (approx(estimate, rel=1e-7), approx(se, rel=0.05))
         for name, (estimate, se) in theirs.items()
     }
+
+
+def unequal_areas(held, weight, by_size=False):
+    """A tenth of 160 easy and 160 hard areas, of 50 or 450 people. The census has 98% and 80%.
+
+    The survey has `held` of the hard areas' people. Drawn `by_size`, small areas weigh 50.
+    """
+    parts = []
+    for i in range(16):
+        for kind, counted, share, raised in (("easy", 0.98, 1, 1), ("hard", 0.8, held, weight)):
+            size = 450 if (i % 8 if by_size else i % 2) else 50
+            found = round(size * share)
+            table = {"11": found * counted, "10": (size - found) * counted}
+            table = {key: round(n) for key, n in (table | {"01": found * (1 - counted)}).items()}
+            copies = (40 if size == 50 else 40 / 7) if by_size else 10
+            parts.append(area(f"{kind}{i}", table, copies * raised, kind))
+    sizes = np.repeat([49, 441, 40, 360], [78, 66, 78, 66] if by_size else 72)
+    names = np.repeat(np.arange(len(sizes)), sizes).astype(str)
+    return [*parts, cells({"10": len(names)}).with_columns(pl.Series(f"a:{AREA}", names))]
+
+
+@pytest.mark.parametrize("by_size", [False, True])
+@pytest.mark.parametrize("weight", [1, 1 / 0.8], ids=["lower response", "subsampled"])
+def test_mild_subsampling_is_told_from_lower_response_though_areas_vary_in_size(weight, by_size):
+    coverage = measured(unequal_areas(0.8, weight, by_size))
+    assert row(coverage)["estimate"] == approx(80_000, rel=3e-4)
+    assert by_size or not any(
+        each.doubt for each in coverage.findings if each.assumption == "design"
+    )
+
+
+@pytest.mark.parametrize(("held", "doubt"), [(0.8, True), (1, False)])
+def test_relative_weights_that_may_hide_subsampling_ask_for_the_areas_own(held, doubt):
+    people = joined(unequal_areas(held, 1 / held))
+    weight = pl.col(f"b:{WEIGHT}")
+    mean = weight.filter(pl.col("seen").str.ends_with("1")).mean()
+    coverage = world(people.with_columns(weight / mean)).measure()
+    assert warned(coverage, "`area_weight`") == doubt
+    assert warned(coverage, "off by up to 1.1%") == doubt
+    assert not warned(coverage, "taken as relative")
+
+
+def test_a_survey_that_leaves_out_part_of_the_country_says_so():
+    easy = [area(i, {"11": 98, "01": 2}, 10) for i in range(6)]
+    assert warned(measured([*easy, area("rest", {"10": 7252})]), "75% of the census")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -164,3 +166,35 @@ def test_weighted_checks_outside_the_surveys_clusters_have_their_own_variance():
     coverage = measured([*inside, *outside, area("rest", {"10": 9900})])
     assert row(coverage)["counted"] == approx(10_380 - 2000)
     assert coverage.uncertainty.filter(source="erroneous enumerations")["se"].item() > 350
+
+
+@pytest.mark.parametrize("copy_first", [True, False])
+def test_a_duplicate_that_is_marked_erroneous_is_taken_out_once(copy_first):
+    """Each area has 100 people, 10 copies of people elsewhere, and 5 made-up people twice."""
+    own = {WEIGHT: 2.0}
+    kinds = (({"11": 100}, RIGHT | own), ({"10": 20}, WRONG | own))
+    sampled = [area(i, table, 2, own=marks) for i in range(2) for table, marks in kinds]
+    rest = area("rest", {"10": 240})
+    people = pl.concat([*sampled, rest], how="diagonal")
+    made = world(people)
+    ids = pl.format("{}{}", pl.lit("a" if copy_first else "z"), col.ID)
+    renamed = pl.when(pl.col(col.ERRONEOUS)).then(ids).otherwise(pl.format("m{}", col.ID))
+    census = made.lists[0].frame.with_columns(renamed.alias(col.ID))
+    made.lists = (replace(made.lists[0], frame=census), made.lists[1])
+    copies = {start + i: 240 + start // 10 + i for start in (100, 220) for i in range(10)}
+    twice = {start + i + 5: start + i for start in (110, 230) for i in range(5)}
+    made.truth = made.truth.with_columns(
+        pl.col("entity").replace(copies | twice),
+        record_id=pl.concat([census[col.ID], made.lists[1].frame[col.ID]]),
+    )
+    total = made.measure().components.row(0, named=True)
+    checked = 200 + 10 + 20 * copy_first  # people, of whom 10 are made up
+    assert total["duplicates"] == 30
+    assert total["other_erroneous"] == approx(450 * 10 / checked)
+
+
+@pytest.mark.parametrize("linked", [True, False])
+def test_erroneous_records_that_match_the_survey_are_pointed_out(linked):
+    erroneous = AT.is_between(0, 19) if linked else AT.is_between(900, 919)
+    coverage = world(marked(cells({"11": 800, "10": 200, "01": 100}), AT >= 0, erroneous)).measure()
+    assert warned(coverage, "2.0% of a is erroneous and yet matches") == linked

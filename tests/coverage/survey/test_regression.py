@@ -128,3 +128,13 @@ def test_a_covariate_that_the_survey_lacks_is_refused():
     everyone = pl.concat(levels({"11": 30, "01": 9})).rename({"g": "a:g"})
     with pytest.raises(InputError, match=r'"g", which has no values in the list "b".*columns.g'):
         world(everyone, estimation=BY_G).measure()
+
+
+def test_a_spline_is_not_carried_beyond_the_surveys_range():
+    """The share missed falls with age in a survey of adults. Children take that of the youngest."""
+    adults = [cells({"11": 40, "01": (70 - age) // 4}, age=str(age)) for age in range(20, 60)]
+    children = [cells({"10": 20}, age=str(age)) for age in range(20)]
+    settings = EstimationSettings(covariates=("age",), domains=(("age",),))
+    coverage = world(pl.concat(children + adults), estimation=settings).measure()
+    assert coverage.domains["undercount_rate"].head(21).to_numpy() == approx(12 / 52, abs=0.01)
+    assert warned(coverage, "For 20% of the census, age lies beyond")

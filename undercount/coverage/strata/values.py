@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
@@ -19,6 +20,9 @@ UNKNOWN = -1
 
 # A value describes areas, as a district does, if this share of people have their area's commonest.
 _OF_THE_AREA = 0.99
+# Shares of the links. Where a tenth of people are missed, the second moves a stratum by 0.5%.
+_FEW_DISAGREE, _MANY_DISAGREE = 0.0005, 0.05
+_BY_CHANCE = 0.001  # that some value's share differs so far between two lists that agree
 
 
 @dataclass(frozen=True)
@@ -53,22 +57,48 @@ def entity_values(
         values = _in_natural_order(distinct)
         held = {i: each.cast(pl.Enum(values)).to_physical() for i, each in held.items()}
     codes = np.full(len(people.pattern), UNKNOWN)
-    compared = differing = 0
+    pairs = []
     for position, each in held.items():
         entity, own = people.entity[position], each.cast(pl.Int64).fill_null(UNKNOWN).to_numpy()
         earlier = codes[entity]
-        both = (earlier != UNKNOWN) & (own != UNKNOWN)
-        compared += int(both.sum())
-        differing += int((both & (earlier != own)).sum())
+        pairs.append(np.stack([earlier, own])[:, earlier != UNKNOWN])
         codes[entity] = np.where(earlier == UNKNOWN, own, earlier)
-    if differing <= 0.0005 * compared:
-        return StratumValues(values, codes, [], frozenset(held))
-    share = differing / compared
-    text = (
-        f"Linked records disagree on {name} in {share:.1%} of links. Movers and misreports bias "
-        "the strata, but hardly the total."
+    return StratumValues(values, codes, _disagreement(name, *np.hstack(pairs)), frozenset(held))
+
+
+def _disagreement(name: str, earlier: Ints, later: Ints) -> list[Finding]:
+    """From the linked people's two answers, of which the later may be missing.
+
+    The linked are placed by the earlier answer, and the unlinked by their own. Errors that run
+    both ways cancel. Those that run one way move only the unlinked, and so change the coverage.
+    """
+    stated = later != UNKNOWN
+    if not stated.any():
+        return []
+    count, findings = max(earlier.max(), later.max()) + 1, []
+    first, second, both = (
+        np.bincount(each, minlength=count)
+        for each in (earlier, later[stated], earlier[earlier == later])
     )
-    return StratumValues(values, codes, [Finding("strata", share > 0.05, text)], frozenset(held))
+    if (share := 1 - both.sum() / stated.sum()) > _FEW_DISAGREE:
+        text = (
+            f"Linked records disagree on {name} in {share:.1%} of links. Movers and misreports "
+            "bias the strata, but hardly the total."
+        )
+        findings.append(Finding("strata", bool(share > _MANY_DISAGREE), text))
+    expected = first * stated.mean()
+    variance = stated.mean() * (first - both) + second - both + 1
+    by_chance = -special.ndtri(_BY_CHANCE / 2 / count) * np.sqrt(variance)
+    lopsided = np.abs(second - expected) > np.maximum(by_chance, _MANY_DISAGREE * expected)
+    if lopsided[first > 0].any():
+        text = (
+            f"Among linked people, the lists give different shares to the values of {name}: one "
+            "list codes it otherwise, or misreports or omits some values more than others. The "
+            "people who were missed are then put under the wrong value, which biases the figures "
+            f"by {name} beyond their intervals. Make the codes agree by `values`, or merge some."
+        )
+        findings.append(Finding("strata", True, text))
+    return findings
 
 
 def _from_areas(

@@ -20,6 +20,8 @@ _LIKELY_EXCESS, _CLEAR_EXCESS = 2.0, 3.0
 _SLIGHT = 0.01  # an excess of this share of the census is put down to rounded weights
 _OFF_SCALE = 0.1  # weights that miss the census by this share, beyond chance, are only relative
 _LEAST_RESPONSE = 0.5  # a survey that holds less of an area's census records was subsampled there
+_FULL_RESPONSE = 0.9  # the quantile of the design strata's response; the highest is partly luck
+_MATERIAL = 0.002  # of the total: the bias that the benchmarks allow, and a usual standard error
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class AreaWeights:
     weight: Floats | None  # by cluster; None if the survey's weights do not reveal them
     one_stage: bool  # whether everyone in a sampled area was sought
     findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class _ResponseGap:
+    """How the share of the census that the survey holds differs between design strata."""
+
+    least_response: float
+    excess: float  # by which the weights would overshoot the census, if they allowed for the gap
+    at_stake: float  # the share of the total that hangs on whether they do
 
 
 def clusters_of(records: Records, people: pl.DataFrame, clusters: Clusters, survey: str) -> Ints:
@@ -48,45 +59,113 @@ def clusters_of(records: Records, people: pl.DataFrame, clusters: Clusters, surv
     return cluster.cast(pl.Int64).fill_null(OUTSIDE).to_numpy()
 
 
-def area_weights(clusters: Clusters, census_cluster: Ints, linked: Bools) -> AreaWeights:
+def area_weights(
+    clusters: Clusters, census_cluster: Ints, areas: int, linked: Bools
+) -> AreaWeights:
     """The given `area_weight`; or `weight`, if it is evidently that of the areas alone.
 
-    An area's weight times its census count adds up to the whole census. A weight that also allows
-    for subsampling or non-response overshoots, and it is then the weighted matches that add up.
-    `linked` is by person of the survey.
+    The areas' weights add up to the census's number of `areas`, and times their counts to its
+    people. A weight that also allows for subsampling or non-response overshoots both. `linked` is
+    by sought person of the survey.
     """
     mean, count = clusters.mean_weights(), len(clusters.names)
     if clusters.area_weight is not None:
         alike = np.allclose(clusters.weight, clusters.area_weight[clusters.cluster], rtol=ROUNDING)
         return AreaWeights(clusters.area_weight, alike)
-    census = len(census_cluster)
+    census, sought = len(census_cluster), slice(len(linked))
     listed = mean * totals(census_cluster[census_cluster != OUTSIDE], count)
-    matched = totals(clusters.cluster, count, clusters.weight * linked)
-    error = np.sqrt(clusters.variance_of_total(listed))
-    excess, shortfall = listed.sum() - census, census - matched.sum()
-    findings: tuple[Finding, ...] = ()
-    if min(excess, shortfall) < -_OFF_SCALE * census - _CLEAR_EXCESS * error:
-        stratum, strata = clusters.design_stratum, clusters.design_strata
-        held, present = totals(stratum, strata, matched), totals(stratum, strata, listed)
-        two_stage = bool((held < _LEAST_RESPONSE * present).any())
-        text = (
-            f"Weighted, the sampled areas make {listed.sum() / census:.0%} of the census, so the "
-            "weights were taken as relative. If some areas had no chance of being sampled, their "
-            "coverage is only assumed to be like that of the rest."
-        )
-        findings = (Finding("design", False, text),)
+    matched, unmatched = (
+        totals(clusters.cluster[sought], count, clusters.weight[sought] * each)
+        for each in (linked, ~linked)
+    )
+    gap = _response_gap(clusters, listed, matched, unmatched)
+    excess, error = _excess(clusters, listed, census)
+    shortfall = 1 - matched.sum() / census
+    findings: list[Finding] = []
+    two_stage = _make_up_for_response(clusters, mean, ratio(matched, listed))
+    two_stage |= not np.allclose(clusters.weight, mean[clusters.cluster], rtol=ROUNDING)
+    if min(excess, shortfall) < -_OFF_SCALE - _CLEAR_EXCESS * error:
+        two_stage, settled = two_stage or gap.least_response < _LEAST_RESPONSE, False
+        findings.append(_off_scale(clusters, 1 + excess))
     else:
         needed = _LIKELY_EXCESS if abs(shortfall) < excess else _CLEAR_EXCESS
-        two_stage = excess > needed * error + _SLIGHT * census
-    two_stage = two_stage or _make_up_for_response(clusters, mean, ratio(matched, listed))
-    if not two_stage and np.allclose(clusters.weight, mean[clusters.cluster], rtol=ROUNDING):
-        return AreaWeights(mean, True, findings)
+        two_stage |= excess > needed * error + _SLIGHT
+        excess, error = _surer_excess(clusters, listed, census, areas)
+        beyond_half = excess - max(gap.excess / 2, _SLIGHT)
+        two_stage |= gap.at_stake > _MATERIAL and beyond_half > 0
+        settled = (beyond_half if two_stage else -beyond_half) > _LIKELY_EXCESS * error
+    if gap.at_stake > _MATERIAL and not settled:
+        findings.append(_unsettled(two_stage, gap.at_stake))
+    if not two_stage:
+        return AreaWeights(mean, True, tuple(findings))
     text = (
         "The survey's weights allow for subsampling or non-response within its areas, so they are "
         "used as they stand. Give the survey `area_weight` too, and each design stratum's response "
         "is measured against the census."
     )
     return AreaWeights(None, False, (*findings, Finding("design", False, text)))
+
+
+def _excess(clusters: Clusters, weighted: Floats, known: int) -> tuple[float, float]:
+    """By what share the clusters' weighted values overshoot a known total, and its error."""
+    return float(weighted.sum() / known - 1), clusters.variance_of_total(weighted) ** 0.5 / known
+
+
+def _surer_excess(
+    clusters: Clusters, listed: Floats, census: int, areas: int
+) -> tuple[float, float]:
+    """In people, if areas were drawn by size, or else in areas.
+
+    The areas' number is no guide if the sampled ones are unlike the rest in size, as when the
+    census names no others.
+    """
+    weight = clusters.mean_weights() * (listed > 0)
+    by_people = _excess(clusters, listed, census)
+    unlike = listed - weight * census / areas
+    by_chance = _CLEAR_EXCESS * clusters.variance_of_total(unlike) ** 0.5
+    if abs(unlike.sum()) > by_chance + _SLIGHT * census:
+        return by_people
+    return min(by_people, _excess(clusters, weight, areas), key=lambda each: each[1])
+
+
+def _response_gap(
+    clusters: Clusters, listed: Floats, matched: Floats, unmatched: Floats
+) -> _ResponseGap:
+    """Each argument is a weighted count by cluster."""
+    stratum, strata = clusters.design_stratum, clusters.design_strata
+    x, m, u = (totals(stratum, strata, each) for each in (listed, matched, unmatched))
+    if not m.any():
+        return _ResponseGap(0.0, 0.0, 0.0)
+    response = ratio(m, x, 1)
+    full = np.quantile(response, _FULL_RESPONSE, weights=x, method="inverted_cdf")
+    one_person = ratio(totals(stratum, strata, clusters.mean_weights()), totals(stratum, strata))
+    missed = u / (m + one_person)
+    measured, plain = (1 + np.average(missed, weights=each) for each in (x, m))
+    return _ResponseGap(
+        least_response=float(response.min()),
+        excess=float(ratio(x.sum() * full, x @ np.minimum(response, full), 1)) - 1,
+        at_stake=float(abs(measured / plain - 1)),
+    )
+
+
+def _off_scale(clusters: Clusters, share: float) -> Finding:
+    text = (
+        f"Weighted, the sampled areas make {share:.0%} of the census, so the weights were taken as "
+        "relative. The estimate is of the areas that the census file holds. If some of them had no "
+        "chance of being sampled, their coverage is only assumed to be like that of the rest."
+    )
+    return Finding("design", abs(float(clusters.weight.mean()) - 1) > _OFF_SCALE, text)
+
+
+def _unsettled(two_stage: bool, at_stake: float) -> Finding:
+    causes = ["lower response", "subsampling or non-response that `weight` allows for"]
+    text = (
+        "The survey holds less of the census in some design strata, and its weights do not show "
+        f"why. It was put down to {causes[two_stage]}. If it is {causes[not two_stage]}, the total "
+        f"is off by up to {at_stake:.1%}. Give the survey `area_weight`, the weight of the area "
+        "alone, which is the same column as `weight` if every household there was sought."
+    )
+    return Finding("design", True, text)
 
 
 def _make_up_for_response(clusters: Clusters, weight: Floats, response: Floats) -> bool:

@@ -16,11 +16,12 @@ from undercount.coverage.survey.replicate_weights import ratio
 from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Floats, Ints
-from undercount.records import AREA, ERRONEOUS, ERRONEOUS_WEIGHT, HOUSEHOLD, UNRESOLVED, Records
+from undercount.records import AREA, ERRONEOUS, ERRONEOUS_WEIGHT, HOUSEHOLD, ID, UNRESOLVED, Records
 
 _UNEQUAL = 0.001  # the p-value below which rates of checking are taken to differ
 _LEAST_LINKED = 30  # fewer checks of linked records than this stand only for themselves
 _FEW_OUTSIDE = 0.01  # a share of the checks
+_CONTRADICTED = 0.002  # of the census; false links alone make fewer
 _ASK = "Give the census `erroneous_weight`, the number of records that each check stands for."
 
 
@@ -43,9 +44,7 @@ def read_checks(
     held = census.frame.columns
     if ERRONEOUS not in held:
         return None
-    names = [n for n in (ERRONEOUS, ERRONEOUS_WEIGHT, UNRESOLVED, AREA, HOUSEHOLD) if n in held]
-    marks = [pl.when(pl.col(n)).then(n).alias(n) if n == UNRESOLVED else pl.col(n) for n in names]
-    rows = by_person(census, people, marks)
+    rows = _checks_by_person(census, people)
     correct = (1 - rows[ERRONEOUS].cast(pl.Float64)).to_numpy(writable=True)
     checked = ~np.isnan(correct)
     if not checked.any():
@@ -95,8 +94,47 @@ def read_checks(
             said += (Finding("no_overcount", True, f"{text} {_ASK}"),)
         findings += said
     weight *= len(weight) / weight.sum()
+    findings += _contradicted(census.name, correct, linked, weight)
     placed = cluster if in_clusters else None
     return Checks(correct, weight, checked & frame, placed, own_cluster, tuple(findings))
+
+
+def _checks_by_person(census: Records, people: pl.DataFrame) -> pl.DataFrame:
+    """Each person's check, from their records in the area where they are placed.
+
+    An E-sample marks a duplicate as erroneous, and merging has already taken it out. So a person
+    with several records is erroneous only if all of them are.
+    """
+    held = census.frame.columns
+    names = [n for n in (ERRONEOUS, ERRONEOUS_WEIGHT, UNRESOLVED, AREA, HOUSEHOLD) if n in held]
+    marks = [pl.when(pl.col(n)).then(n).alias(n) if n == UNRESOLVED else pl.col(n) for n in names]
+    rows = by_person(census, people, marks)
+    repeated = people.filter(pl.col("person").is_duplicated()).select("person", **{ID: "record_id"})
+    if repeated.is_empty():
+        return rows
+    own = repeated.join(census.frame.select(ID, *marks), on=ID).sort("person", ID)
+    here = pl.lit(True)
+    if AREA in held:
+        here = pl.col(AREA).eq_missing(pl.col(AREA).drop_nulls().first().over("person"))
+    all_erroneous = pl.col(ERRONEOUS).fill_null(False).all().over("person")
+    outcomes = [n for n in names if n not in (AREA, HOUSEHOLD)]
+    own = own.with_columns(
+        pl.when(pl.col(ERRONEOUS).is_not_null()).then(all_erroneous).alias(ERRONEOUS)
+    )
+    merged = own.filter(here).group_by("person").agg(pl.col(outcomes).drop_nulls().first())
+    return rows.with_columns(rows[n].scatter(merged["person"], merged[n]) for n in outcomes)
+
+
+def _contradicted(name: str, correct: Floats, linked: Bools, weight: Floats) -> Iterator[Finding]:
+    """One rule must say both who is matched and who is correct."""
+    if (share := float(np.average(linked & (correct == 0), weights=weight))) > _CONTRADICTED:
+        text = (
+            f"By the checks, {share:.1%} of {name} is erroneous and yet matches a survey person. "
+            "Those matches still count, so the estimate is too low by about as much. Mark a person "
+            "who was counted once, in the wrong place, as correct; and one who does not belong in "
+            "the population as `out_of_scope`, in both lists."
+        )
+        yield Finding("no_overcount", True, text)
 
 
 def _in_clusters(checked: Bools, inside: Bools, weight: Floats | None) -> bool:

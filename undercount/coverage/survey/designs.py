@@ -81,7 +81,8 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
     if len(areas) < len(lists) - 1:
         hindrance = "give every one an `area`, so that all can be cut to the survey's clusters"
     if 0 in areas:
-        found = area_weights(clusters, areas[0], everyone.pattern[everyone.entity[survey]] & 1 > 0)
+        linked = people.pattern[people.entity[survey]] & 1 > 0
+        found = area_weights(clusters, areas[0], lists[0].frame[AREA].n_unique(), linked)
         findings, weight = findings + found.findings, found.weight
         if not (one_stage := found.one_stage):
             hindrance = "seek everyone in the sampled areas, with one weight for each area"

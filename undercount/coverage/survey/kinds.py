@@ -21,7 +21,8 @@ from undercount.study.settings import Study
 MOST_LEVELS = 20  # a number with more values than this enters as a spline
 _MOST_POINTS = 200  # and is taken at no more points than this, which bounds the number of kinds
 _NUMERIC = 0.99  # the share of a number's records that must be readable; the rest are missing
-_MANY_MISSING = 0.05
+_MANY_MISSING = 0.05  # of the people; as for post-strata
+_MANY_OUTSIDE = 0.02  # of the census: as many as lie beyond the spline's last knot
 
 
 @dataclass(frozen=True)
@@ -63,15 +64,18 @@ def classify(study: Study, lists: Sequence[Records], people: PeopleIndex, strata
         return Kinds(strata.index, np.arange(count), np.arange(count), (), None, ())
     rng = np.random.default_rng([study.seed, 4])
     findings: list[Finding] = []
+    survey = survey_position(study, lists) or 1
 
     def read(name: str, key: str) -> Covariate:
         column = entity_values(study, name, lists, people)
-        _refuse_lacking(study, lists, name, key, column)
+        _refuse_lacking(study, lists, survey, name, key, column)
         column = strata.values.get(name, column)
         spline = key == "covariates" and study.fields.get(name) != "category"
-        found = (spline and _as_number(name, column)) or Covariate(
-            name, column.values, _without_strays(column, people.pattern)
-        )
+        if spline and (found := _as_number(name, column)):
+            found = _within_the_survey(found, people, survey, findings)
+        else:
+            found = Covariate(name, column.values, _without_strays(column, people.pattern))
+            findings.extend(column.findings)
         return _completed(found, people.pattern, rng, findings)
 
     covariates = [
@@ -90,10 +94,9 @@ def classify(study: Study, lists: Sequence[Records], people: PeopleIndex, strata
 
 
 def _refuse_lacking(
-    study: Study, lists: Sequence[Records], name: str, key: str, column: StratumValues
+    study: Study, lists: Sequence[Records], survey: int, name: str, key: str, column: StratumValues
 ) -> None:
-    needed = (0, survey_position(study, lists) or 1)
-    if lacking := [f'"{lists[i].name}"' for i in needed if i not in column.held_by]:
+    if lacking := [f'"{lists[i].name}"' for i in (0, survey) if i not in column.held_by]:
         derived = study.strata.derived.get(name)
         source = toml_key(derived.source if derived else name)
         raise InputError(
@@ -118,6 +121,25 @@ def _as_number(name: str, column: StratumValues) -> Covariate | None:
     nearest = np.searchsorted((points[1:] + points[:-1]) / 2, numbers)
     labels = [f"{point:.12g}" for point in points]
     return Covariate(name, labels, np.where(known, nearest, UNKNOWN), points)
+
+
+def _within_the_survey(
+    covariate: Covariate, people: PeopleIndex, survey: int, findings: list[Finding]
+) -> Covariate:
+    """A spline cannot be carried beyond its sample, so those outside take the nearest value."""
+    codes, own = covariate.codes, covariate.codes[people.entity[survey]]
+    own = own[own != UNKNOWN]
+    if not len(own):
+        return covariate
+    kept = np.where(codes == UNKNOWN, UNKNOWN, np.clip(codes, own.min(), own.max()))
+    if (share := float((kept != codes)[people.entity[0]].mean())) > _MANY_OUTSIDE:
+        text = (
+            f"For {share:.0%} of the census, {covariate.name} lies beyond its range in the survey. "
+            "Their coverage is only assumed to be that of the nearest value, and the intervals do "
+            "not allow for that. If the survey left them out, mark them `out_of_scope`."
+        )
+        findings.append(Finding("homogeneity", True, text))
+    return replace(covariate, codes=kept)
 
 
 def _without_strays(column: StratumValues, pattern: Ints) -> Ints:
