@@ -21,7 +21,7 @@ from undercount.study.load import load_study
 
 CASES = {"essnet": 5, "three_lists": None, "ballplayers": None}  # how many of their fields
 CONSTANTS = {
-    "compare.values": ("_OWN_RECORDS", "_LEAST_COUNT"),
+    "compare.chances": ("_OWN_RECORDS", "_LEAST_COUNT"),
     "compare.aliases": ("_DISCOUNT", "_STRENGTH"),
     "compare.dependence": ("_LEAST_FOLLOWING",),
     "candidates.block": ("_NARROW", "_WIDE"),

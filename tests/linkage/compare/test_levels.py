@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rapidfuzz.distance import OSA
 
+from undercount.linkage.compare.encode import encode
 from undercount.linkage.compare.levels import LEVELS, edits
 from undercount.linkage.compare.units import agree, make_units
-from undercount.linkage.compare.values import encode
 from undercount.linkage.prepare.coding import code_column
 from undercount.linkage.prepare.standardise import standardise_column
 

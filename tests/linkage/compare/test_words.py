@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from undercount.linkage.compare.encode import encode
 from undercount.linkage.compare.levels import LEVELS, MISSING, NAME
 from undercount.linkage.compare.units import agree, make_units
-from undercount.linkage.compare.values import encode
 from undercount.linkage.prepare.coding import code_column
 from undercount.linkage.prepare.standardise import standardise_column
 

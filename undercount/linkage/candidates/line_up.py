@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from undercount.compiled import Array
+from undercount.linkage.compare.encode import encode
 from undercount.linkage.compare.households import entity_households, own_households
 from undercount.linkage.compare.units import Units, make_units
-from undercount.linkage.compare.values import encode
 from undercount.linkage.entities import number_entities
 from undercount.linkage.prepare.coding import CodedColumn, code_column
 from undercount.linkage.prepare.people import People

@@ -9,9 +9,9 @@ import polars as pl
 from undercount.compiled import Array, distinct, in_threads, spans
 from undercount.linkage.blocking.keys import choose_keys
 from undercount.linkage.blocking.search import Reach, Searcher, split
+from undercount.linkage.compare.encode import encode
 from undercount.linkage.compare.levels import MISSING, OTHER, starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
-from undercount.linkage.compare.values import encode
 from undercount.linkage.duplicates.lookalikes import not_unique, tells_apart, unsearched
 from undercount.linkage.model.classes import (
     Classes,
