@@ -9,9 +9,10 @@ import pytest
 from tests.linkage.lists import errors, expected_matches, link, panel, true_matches, typed
 from undercount.linkage.decide.doubt import doubt_by_person
 from undercount.linkage.link import link_lists
-from undercount.records import HOUSEHOLD
+from undercount.records import HOUSEHOLD, ID
 from undercount.simulation.generator.population import generate
 from undercount.simulation.generator.scenario import ListPlan, Scenario
+from undercount.study.draft.write import write_draft
 from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 from undercount.study.settings import LinkageSettings
@@ -68,6 +69,82 @@ def test_a_faulty_field_is_named_and_the_others_still_link(made, change, warning
     assert expected_matches(linkage) == pytest.approx(true_matches(made), rel=0.025)
 
 
+def test_name_columns_that_are_the_other_way_round_are_named_and_swapped_back(made):
+    linkage = spoilt(made, pl.col("forename").alias("surname"), pl.col("surname").alias("forename"))
+    assert ["the other way round" in each for each in linkage.cautions()] == [True]
+    assert expected_matches(linkage) == pytest.approx(expected_matches(link(made)), abs=0.5)
+
+
+def recast(made, fields, *changes):
+    """The linkage on other fields, with each list's own columns added."""
+    lists = [
+        replace(each, frame=each.frame.with_columns(**change))
+        for each, change in zip(made.lists, changes, strict=True)
+    ]
+    return link_lists(lists, fields, LinkageSettings(), 1)
+
+
+def joined(*words):
+    return pl.concat_str(words, separator=" ", ignore_nulls=True)
+
+
+def test_a_stock_first_word_of_a_whole_name_is_named(made):
+    given = pl.when(pl.int_range(pl.len()) % 10 == 0).then(pl.lit("Baby")).otherwise("forename")
+    names = ({"name": joined(each, "surname")} for each in ("forename", given))
+    linkage = recast(made, {"name": "name", "born": "date", "sex": "category"}, *names)
+    assert '"name" has a common value' in linkage.cautions()[0]
+    assert expected_matches(linkage) == pytest.approx(true_matches(made), rel=0.015)
+
+
+def test_a_year_beside_its_date_is_not_counted_again(made):
+    year = {"year": pl.col("born").str.head(4)}
+    linkage = recast(made, made.study.fields | {"year": "number"}, year, year)
+    dated = linkage.steps[0].pairs.filter(pl.col("evidence:born") != 0)
+    assert dated["evidence:year"].unique().to_list() == [0]
+
+
+def test_a_year_against_a_date_is_no_household_field():
+    linkage = link(made_up(second={"born_as": "year"}))
+    classes = linkage.steps[0].diagnostics.classes
+    assert classes.filter(pl.col("class") == "movers", field="born (year alone)")["shared"][0] == 1
+
+
+def test_a_family_name_in_the_grandfathers_column_is_found_there():
+    rng = np.random.default_rng(1)
+    names = np.array(["".join(each) for each in rng.choice(list("abdfhklmnrstuwy"), (400, 6))])
+    people = dict(zip("wxyz", names[rng.integers(400, size=(4, 300))].tolist(), strict=True))
+    short = people | {"y": people["z"][:50] + people["y"][50:], "z": [None] * 50 + people["z"][50:]}
+    lists = [typed("a", **people), typed("b", **short)]
+    levels = (
+        link_lists(lists, dict.fromkeys("wxyz", "name"), LinkageSettings(), 1)
+        .steps[0]
+        .diagnostics.levels
+    )
+    assert levels.filter(field="y", level="in another place")["m"][0] == pytest.approx(
+        1 / 6, abs=0.03
+    )
+
+
+def test_one_surname_finds_two_where_some_names_are_very_long():
+    made = made_up({"name_form": "whole"}, {"name_form": "whole"}, naming="spanish")
+    words, row = pl.col("name").str.split(" "), pl.int_range(pl.len())
+    long = pl.when(row % 50 == 0).then(joined("name", pl.lit("Uno Dos Tres"))).otherwise("name")
+    dated = pl.when(row % 3 > 0).then("born")
+    short = {"name": words.list.head(2).list.join(" "), "born": dated}
+    linkage = recast(made, made.study.fields, {"name": long}, short)
+    assert expected_matches(linkage) == pytest.approx(true_matches(made), rel=0.03)
+
+
+def test_duplicates_that_only_the_other_list_shows_are_named(made):
+    first, second = made.lists
+    again = second.frame.head(60).with_columns(pl.col(ID) + "x", sex=None)
+    linkage = link(
+        made,
+        [first, replace(second, frame=pl.concat([second.frame, again], how="vertical_relaxed"))],
+    )
+    assert linkage.cautions()[0].startswith('Some people of "b" plainly match')
+
+
 def test_a_nickname_that_never_agrees_is_no_placeholder(made):
     commonest = made.lists[1].frame["forename"].drop_nulls().mode().min()
     assert spoilt(made, pl.col("forename").replace(commonest, "Zuzu")).cautions() == []
@@ -105,6 +182,17 @@ def test_an_identity_number_alone_links_short_lists_surely(shared):
     linkage = link_lists(lists, {"key": "code"}, LinkageSettings(), 1)
     assert linkage.cautions() == []
     assert expected_matches(linkage) == pytest.approx(shared, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_identity_number_and_sex_link_300_people_without_a_caution(seed):
+    rng = np.random.default_rng(seed)
+    key, sex = rng.integers(10**7, 10**8, 300).astype(str), rng.choice(["M", "F"], 300)
+    seen = rng.random((2, 300)) < 0.7
+    lists = [typed(name, key=key[s], sex=sex[s]) for name, s in zip("ab", seen, strict=True)]
+    linkage = link_lists(lists, {"key": "code", "sex": "category"}, LinkageSettings(), 1)
+    assert linkage.cautions() == []
+    assert expected_matches(linkage) == pytest.approx(seen.all(axis=0).sum(), rel=0.01)
 
 
 def test_a_panel_without_names_is_linked_by_its_households_and_keeps_its_look_alikes():
@@ -148,6 +236,22 @@ def test_the_made_up_faults_give_the_right_estimate(shared_data, case, right, wa
     linkage = linked(shared_data.parent / "faults" / "linkage" / case)
     assert petersen(linkage)[0] == pytest.approx(right, rel=0.01)
     assert warning in linkage.cautions()[0] if warning else not linkage.cautions()
+
+
+@pytest.mark.parametrize(
+    ("case", "files", "right"),
+    [
+        ("surname-first", "a b", 978.7),
+        ("birth-year", "a b", 978.7),
+        ("init-age-dob", "census pes", 1500),
+    ],
+)
+def test_the_drafts_of_the_made_up_faults_give_the_right_estimate(
+    tmp_path, shared_data, case, files, right
+):
+    folder = shared_data.parent / "faults" / "linkage" / case
+    write_draft([folder / f"{name}.csv" for name in files.split()], tmp_path / "study.toml")
+    assert petersen(linked(tmp_path))[0] == pytest.approx(right, rel=0.01)
 
 
 @pytest.mark.parametrize("case", ["age-vs-dob", "fullname-false-warning"])

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import polars as pl
 import pytest
 
 from tests.linkage.lists import NAMES_AND_BIRTH, expected_matches, link, population, with_rows
@@ -50,6 +51,17 @@ def test_twins_and_namesakes_stay_apart_among_duplicates():
     people = made.truth.filter(list="list0")["entity"].n_unique()
     merged = merge(made, with_rows(made.lists[0], *twins, *juniors))
     assert merged.count == pytest.approx(people + 80, abs=2)
+
+
+def test_a_row_for_each_visit_does_not_make_housemates_pass_for_duplicates():
+    made = population(1500, noise=0, fields=("surname", "born", "sex", "postcode"))
+    frame = made.lists[0].frame.with_columns(pl.col("born").str.head(4))
+    visits = [frame[::50].with_columns(pl.col(ID) + f"-{visit}") for visit in range(25)]
+    once, often = (
+        merge(made, replace(made.lists[0], frame=pl.concat([frame, *more])))
+        for more in ([], visits)
+    )
+    assert often.count == pytest.approx(once.count, rel=0.015)
 
 
 def test_a_unique_list_is_not_searched():

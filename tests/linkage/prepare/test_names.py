@@ -66,3 +66,17 @@ def test_a_chinese_name_is_parted_after_its_surname():
 
 def test_a_few_double_names_leave_a_field_whole():
     assert words([*FAMILY, "Garcia Lopez"], FAMILY)[90] == "GARCIALOPEZ"
+
+
+def test_a_title_that_is_a_surname_too_is_dropped_only_where_it_leads():
+    names = WHOLE + [f"{given} Bey" for given in GIVEN]
+    titled = [f"Bey {name}" if i % 10 == 0 else name for i, name in enumerate(names)]
+    assert words(names, titled)[120:] == [name.upper() for name in names]
+
+
+def test_a_chain_of_fathers_names_without_its_surname_is_not_turned():
+    # Fathers and grandfathers bear the same forenames, so any of the three could lead.
+    chains = [f"{GIVEN[i % 10]} {GIVEN[i // 10 + 8]} {GIVEN[i * 7 % 30]}" for i in range(90)]
+    full = [f"{chain} {family}" for chain, family in zip(chains, FAMILY, strict=True)]
+    full += [f"{GIVEN[i % 10]} {GIVEN[i % 7]} {GIVEN[i % 9]} {GIVEN[10 + i]}" for i in range(20)]
+    assert words(full, chains)[110:] == [chain.upper() for chain in chains]

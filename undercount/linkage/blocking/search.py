@@ -13,7 +13,9 @@ from undercount.linkage.compare.units import Units
 
 Pairs = Array  # the seeking unit in the high 32 bits, and the unit found in the low
 
-_MOST_NAMES = 5  # names and places in them that the rough score tries in each other's place
+# Of the names and the places in them, the rough score tries the fullest in each other's place: as
+# many as one whole name can have.
+_MOST_NAMES = 6
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ class Searcher:
         exact = np.append(-np.log2(units.values.u[:, EXACT]), 0).round().astype(np.uint8)
         self._exact = exact[units.codes]
         self._scales = likeness_scales(units.values.kinds, self._sketches)
-        self._names = np.flatnonzero(units.values.kinds == NAME)[:_MOST_NAMES].copy()
+        names = np.flatnonzero(units.values.kinds == NAME)
+        filled = units.filled(np.arange(len(units.codes)))[names]
+        self._names = names[np.argsort(-filled, kind="stable")[:_MOST_NAMES]]
 
     def search(self, keys: Sequence[Key], seekers: Array, among: Array, reach: Reach) -> Pairs:
         """The distinct pairs, in order, that the seeking records find among the others."""

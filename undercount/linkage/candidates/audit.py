@@ -31,6 +31,7 @@ _LEAST_GAP, _CLEARER_GAP, _STANDARD_ERRORS = 0.05, 1.5, 4
 # A value is a placeholder if it is in this many matches, agrees this much less often than the
 # field's other values, and, unlike a nickname, has no one partner in over this share of them.
 _LEAST_SEEN, _SELDOM, _MOST_PARTNERED = 8, 0.25, 0.3
+_COMMON = 0.5  # a level that this share of strangers reach is no agreement: it is chance for a sex
 _RARE = 0.2  # a value that more records hold says too little to be missed
 
 
@@ -75,7 +76,9 @@ def audit_fields(
     shifted: list[str] = []
     person = np.unique(right, return_inverse=True)[1]
     agreement = agree(units, left, right)
-    for parts in values.parts():
+    # A stock first word, as in "Baby Smith", hides among the words that do agree.
+    first_words = [slice(parts.start, parts.start + 1) for parts in values.divided(NAME)]
+    for parts in values.parts() + first_words:
         name = values.fields[parts.start]
         if name == HOUSEHOLD:
             continue
@@ -99,8 +102,10 @@ def audit_fields(
         if likely.sum() < _LEAST_PAIRS:
             continue
         near = _near(values.kinds[parts], level[:, likely], rarity[:, likely])
-        by_chance = min((2.0 ** -values.bits[parts])[(level != MISSING).any(axis=1)].max(), 0.5)
+        by_chance = min((2.0 ** -values.bits[parts])[(level != MISSING).any(axis=1)].max(), _COMMON)
         if near.mean() - by_chance < _DEAD * (1 - by_chance):
+            if parts in first_words:
+                continue
             found.dead.append(parts)
             found.faults.append(_never_agrees(list_name, name, kind, gaps[likely]))
         elif blanks := _placeholders(units, mine[likely, 0], theirs[likely, 0], near):
@@ -117,7 +122,9 @@ def audit_fields(
 def _near(kinds: Array, level: Array, rarity: Array) -> Array:
     """By pair, whether the values of any part are equal, or nearer than most strangers' are."""
     moved = (kinds[:, None] == NAME) & (level == SWAPPED)
-    return np.asarray(((level == EXACT) | moved | ((level < OTHER) & (rarity > 2))).any(axis=0))
+    return np.asarray(
+        ((level == EXACT) | moved | ((level < OTHER) & (rarity > 1 / _COMMON))).any(axis=0)
+    )
 
 
 def _in_years(kinds: Array, gaps: Array) -> Array:

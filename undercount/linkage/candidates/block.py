@@ -25,6 +25,7 @@ from undercount.linkage.model.locality import local_factors
 from undercount.linkage.model.matches import starting_matches
 from undercount.linkage.model.prior import Sparseness, find_sparseness
 from undercount.linkage.prepare.people import People
+from undercount.linkage.prepare.swaps import in_order_of
 from undercount.linkage.result import Step
 from undercount.records import FieldKind
 from undercount.study.settings import LinkageSettings
@@ -67,6 +68,7 @@ class Candidates:
     sparseness: Sparseness
     shifts: dict[str, float] = field(default_factory=dict)  # as in `Step`
     faults: tuple[str, ...] = ()
+    only_earlier: str | None = None  # the list before, if there is just one
 
     @property
     def chunks(self) -> int:
@@ -86,6 +88,7 @@ def block(
 
     If a field turns out to be faulty, it is repaired and the search is made again.
     """
+    people = [people[0], *(in_order_of(people[0], each, fields) for each in people[1:])]
     shifts: dict[str, float] = {}
     faults = [fault for each in people[-1 if steps else 0 :] for fault in each.faults]
     units, entities, own = line_up(people, steps, fields, shifts, threads)
@@ -107,7 +110,10 @@ def block(
             for parts in found.dead:
                 units.codes[units.first[entities] :, parts] = -1
         faults += found.faults
-    return replace(candidates, shifts=shifts, faults=tuple(dict.fromkeys(faults)))
+    earlier = None if steps else people[0].name
+    return replace(
+        candidates, shifts=shifts, faults=tuple(dict.fromkeys(faults)), only_earlier=earlier
+    )
 
 
 def _audit(candidates: Candidates, threads: int | None) -> Audit:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from undercount.compiled import Array, kernel
-from undercount.linkage.compare.levels import CATEGORY, EXACT, LEVEL_COUNT, OTHER, TEXT, level_of
+from undercount.linkage.compare.levels import CATEGORY, EXACT, LEVEL_COUNT, OTHER, level_of
 
 # A pair's own records are no sign that strangers have their value, so most of the two is taken
 # from its count. Without this, agreeing on a value that nobody else has counts for too little.
@@ -20,13 +20,14 @@ def chances(
     sketch: Array,
     number: Array,
     rounded: Array,
+    spelt: bool,
 ) -> Array:
     """u(level | value), from value frequencies and never from the blocked pairs.
 
     Every value is compared with a set of probes: all the common values, and a systematic sample
     of the rest. That is exact for a probe. Another value gets its exact share of the common
-    values, and a typical sampled probe's share of the rest. For spellings that is the median,
-    as a few short or common ones have most of the neighbours.
+    values, and a typical sampled probe's share of the rest. Where values are `spelt`, unlike
+    codes, that is the median, as a few short or common ones have most of the neighbours.
     """
     size, records = len(counts), counts.sum()
     share = counts / max(records, 1)
@@ -45,7 +46,7 @@ def chances(
         _probe(kind, probes, common, share, text, start, sketch, number, rounded, masks, u, to_rest)
         exact = u[probes] + to_rest
         if len(sampled):
-            typical = np.median if kind <= TEXT else np.mean
+            typical = np.median if spelt else np.mean
             u += typical(to_rest[-len(sampled) :], axis=0)
         u[probes] = exact
     u[:, OTHER] = 0

@@ -27,7 +27,7 @@ _KINDS = {
     "category": levels.CATEGORY,
 }
 
-# A rare name is taken to recur within a list at the rate of a quarter. A code may be 64 times rarer.
+# A rare name is taken to recur in a list at the rate of a quarter. A code may be 64 times rarer.
 _RECURRING_NAMES, _LEAST_RECURRENCE = 0.25, 1 / 64
 # A category is compared as a number if it has more values than this, nearly all numeric.
 _MOST_CODES, _LEAST_NUMERIC = 4, 0.9
@@ -81,7 +81,7 @@ def _encode(part: FieldPart, counted: Array | None, lists: list[slice]) -> tuple
     rounded = _heaped(number, counts) if kind == levels.NUMBER else np.zeros(len(number), bool)
     text, start = _letters(spellings)
     sketch = sketches(kind, text, start, number)
-    u = chances(kind, counts, text, start, sketch, number, rounded)
+    u = chances(kind, counts, text, start, sketch, number, rounded, part.kind in ("name", "text"))
     if part.kind == "code":
         u[counts <= len(lists), EXACT] *= _recurrence(codes, counted, lists)
     bits = np.log2((float(counts.sum()) ** 2 or 1) / (float(counts @ counts) or 1))

@@ -59,6 +59,13 @@ LEVELS: dict[int, dict[int, tuple[str, float]]] = {
 # and lack more bits than two edits spoil.
 _LEAST_COMMON, _TWO_EDITS = 0.35, 4
 
+# Where the levels of spellings end. They only group pairs, as each level has its own m and u.
+_MOST_MISREAD = 0.6  # of the letters, as in ANNA read as AWWA
+_VERY_SIMILAR, _SIMILAR = 0.25, 0.5  # edits for each letter
+_STEM = 3  # letters: the shortest beginning or ending that makes two names akin
+_NEAR_NUMBER = 5  # the step that ages are rounded to
+_DAY, _MONTH, _YEAR = 1, 100, 10_000  # in a date's number, which is YYYYMMDD
+
 _ONE = np.uint64(1)
 
 
@@ -121,7 +128,7 @@ def _misreadings(text: Array, a: int, b: int, length: int) -> int:
                 two = misreading
             elif misreading != one and misreading != two:
                 return 3
-    return 3 if 5 * wrong > 3 * length else int(one >= 0) + int(two >= 0)
+    return 3 if wrong > _MOST_MISREAD * length else int(one >= 0) + int(two >= 0)
 
 
 @inlined
@@ -138,18 +145,19 @@ def _spelling_level(
         distance = min(distance, _misreadings(text, a, b, short))
     if distance <= 1:
         return 1
-    if distance == 2 and long > 3:
+    if distance == 2 and long > _STEM:
         return 2
-    if starts or (short > 2 and _same(text, a, b + long - short, short)):
+    if starts or (short >= _STEM and _same(text, a, b + long - short, short)):
         return 3
     if short == long:
         # Two words in either order.
         for cut in range(2, short - 1):
             if _same(text, a, b + short - cut, cut) and _same(text, a + cut, b, short - cut):
                 return 3
-    if kind == TEXT and 4 * distance <= long:
+    if kind == TEXT and distance <= _VERY_SIMILAR * long:
         return 4
-    if 2 * distance <= long or (kind == NAME and short > 2 and _same(text, a, b, 3)):
+    stem = kind == NAME and short >= _STEM and _same(text, a, b, _STEM)
+    if stem or distance <= _SIMILAR * long:
         return 5
     return OTHER
 
@@ -202,14 +210,13 @@ def level_of(
         return _spelling_level(kind, text, at, short, bt, long, masks)
     gap = abs(number[a] - number[b])
     if kind == DATE:
-        # A date's number is YYYYMMDD.
         level = _date_level(text, at, short, bt, long, masks)
-        if level != 1 and (gap == 1 or gap == 100 or gap == 10000):
+        if level != 1 and gap in (_DAY, _MONTH, _YEAR):
             return 2
-        return 6 if level == OTHER and gap <= 10000 else level
-    if gap <= 5 and (rounded[a] or rounded[b]):
+        return 6 if level == OTHER and gap <= _YEAR else level
+    if gap <= _NEAR_NUMBER and (rounded[a] or rounded[b]):
         return 5 if gap <= 2 else 6
-    if gap <= 5:
+    if gap <= _NEAR_NUMBER:
         return 1 if gap <= 1 else 2 if gap <= 2 else 3
     return 4 if long > 1 and edits(text, at, short, bt, long, masks) == 1 else OTHER
 

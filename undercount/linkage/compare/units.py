@@ -6,14 +6,14 @@ from itertools import combinations
 import numpy as np
 
 from undercount.compiled import Array, kernel
-from undercount.linkage.compare.dependence import LEADING_LEVELS, find_dependence
-from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, SWAPPED, starting_m
+from undercount.linkage.compare.dependence import LEADING_LEVELS, find_dependence, find_restatements
+from undercount.linkage.compare.levels import EXACT, MISSING, NAME, SWAPPED, starting_m
 from undercount.linkage.compare.values import Values, compare_values
 from undercount.linkage.compare.words import compare_words
 
 _MOST_RECORDS = 8  # of one unit that are compared
 _PART = 3  # the farthest level at which two names are plainly akin: "part of the name"
-_MOST_SWAPPED = 3  # name fields that are tried in each other's place
+_MOST_SWAPPED = 4  # name fields that are tried in each other's place: an Arabic name has four
 _MOST_SKETCH_CHANGE = 6  # bits: one edit changes at most three pairs of letters in each spelling
 
 
@@ -26,6 +26,7 @@ class Units:
     first: Array  # by unit, its first record; then the number of records
     leader: Array  # by field, the one that it follows among strangers, or −1
     following: Array  # by field, how often
+    restated: list[tuple[int, int]]  # a date, and a field that adds nothing where it is compared
 
     def rows(self, chosen: Array) -> Array:
         """The records of the chosen units."""
@@ -39,9 +40,10 @@ class Units:
 
     def bits(self, rows: Array) -> Array:
         """For each field, what it says of a typical one of these records."""
-        bits: Array = self.values.bits * self.filled(rows)
-        for parts in self.values.divided(DATE):
-            bits[parts.start + 1 : parts.stop] *= 1 - self.filled(rows)[parts.start]
+        filled = self.filled(rows)
+        bits: Array = self.values.bits * filled
+        for date, other in self.restated:
+            bits[other] *= 1 - filled[date]
         return bits
 
     def of_records(self) -> Array:
@@ -63,7 +65,8 @@ class Agreement:
 
 def make_units(values: Values, codes: Array, first: Array, one_list: Array) -> Units:
     """`one_list` has the codes of records that are different people, or nearly all."""
-    return Units(values, codes, first, *find_dependence(values, one_list))
+    restated = find_restatements(values, one_list)
+    return Units(values, codes, first, *find_dependence(values, one_list), restated)
 
 
 def agree(units: Units, left: Array, right: Array) -> Agreement:
@@ -72,10 +75,9 @@ def agree(units: Units, left: Array, right: Array) -> Agreement:
     Where a unit has several records, the nearest counts, diluted by those that differ.
     """
     agreement = _agree_units(units, left, right)
-    for parts in units.values.divided(DATE):
-        # The parts of a date count only where there are not two whole dates to compare.
-        whole, pieces = agreement.level[parts.start] != MISSING, slice(parts.start + 1, parts.stop)
-        agreement.level[pieces, whole], agreement.rarity[pieces, whole] = MISSING, 1
+    for date, other in units.restated:
+        dated = agreement.level[date] != MISSING
+        agreement.level[other, dated], agreement.rarity[other, dated] = MISSING, 1
     return agreement
 
 

@@ -19,7 +19,8 @@ from undercount.linkage.decide.fit import LinkageModel, fit, pair_odds, starting
 from undercount.linkage.decide.labels import label_pairs
 from undercount.linkage.model.classes import field_evidence
 from undercount.linkage.model.kin import fit_kin
-from undercount.linkage.model.propagate import EVEN, one_to_one
+from undercount.linkage.model.matches import as_clean_as
+from undercount.linkage.model.propagate import EVEN, ROUGH_SWEEPS, one_to_one
 from undercount.linkage.result import EVIDENCE, PAIRS, Step
 from undercount.records import HOUSEHOLD
 from undercount.study.settings import LinkageSettings
@@ -86,9 +87,12 @@ def _learn(
     model = starting_model(candidates)
     model = fit(candidates, person, entity, agreement, model, _FIRST_ITERATIONS, threads)
     odds, m = pair_odds(candidates, person, entity, agreement, model, threads), model.matches.m
-    probability = one_to_one(person, entity, odds, 4)
+    probability = one_to_one(person, entity, odds, ROUGH_SWEEPS)
     incoming = person + candidates.entities
     agreement = with_aliases(candidates.units, entity, incoming, agreement, probability, m)
-    model = replace(model, kin=fit_kin(candidates.within, m, model.kin))
+    matches, start = as_clean_as(model.matches, model.start)
+    model = replace(
+        model, matches=matches, start=start, kin=fit_kin(candidates.within, m, model.kin)
+    )
     model = fit(candidates, person, entity, agreement, model, _MOST_ITERATIONS, threads)
     return model, agreement.rarity

@@ -19,6 +19,10 @@ _BIN = 2.0  # bits, in the histogram of weights
 _MOST_WRONG, _MOST_DOUBT = 0.15, 0.015
 _BESIDE_SAMPLING = 0.5  # a doubt under half the sampling error widens the interval by under 12%
 _FEW_MATCHES = 20  # added to the matches in those shares, so that tiny lists are not blamed
+_PLAIN = 4  # bits: odds of 16 to 1
+# People who lose a plain match give a warning if, beyond twice what chance gives, they are this
+# share of the matches, by which they would raise the estimate, and this many.
+_BEYOND_CHANCE, _MOST_LEFT_OVER, _LEAST_LEFT_OVER = 2, 0.01, 10
 
 
 def diagnose(
@@ -43,7 +47,7 @@ def diagnose(
         blocking_loss=float(lost / (audited + 1)),
         household_fields=_household_fields(candidates, model),
         weakness=_weakness(candidates, probability, doubt[0]),
-        faults=candidates.faults,
+        faults=candidates.faults + _left_over(candidates, pair, weight, probability),
         weight_sd=float(doubt[1]),
     )
 
@@ -85,6 +89,33 @@ def _household_fields(candidates: Candidates, model: LinkageModel) -> tuple[str,
     values, personal = candidates.units.values, candidates.within.personal
     shared = (values.fields[parts.start] for parts in values.parts() if not personal[parts].any())
     return tuple(name for name in shared if name != HOUSEHOLD)
+
+
+def _left_over(
+    candidates: Candidates, pair: Array, weight: Array, probability: Array
+) -> tuple[str, ...]:
+    """A warning for a list in which many people lose a plain match to another of the same list.
+
+    That is the sign of duplicates that its own fields did not show. Chance gives (n / u) Σ p / odds
+    such people, over the plain pairs, where the other side has n members, u of them unmatched.
+    """
+    plain, matches = weight > _PLAIN, probability.sum()
+    by_chance = probability[plain] @ np.exp2(-weight[plain])
+    found = []
+    for name, side, others in (
+        (candidates.only_earlier, candidates.entity[pair], candidates.people),
+        (candidates.list_name, candidates.person[pair], candidates.entities),
+    ):
+        unmatched = 1 - np.bincount(side, probability)[np.bincount(side, plain) > 0]
+        expected = by_chance * others / (max(others - matches, 0) + 1)
+        excess = unmatched.sum() - _BEYOND_CHANCE * expected
+        if name and excess > max(_MOST_LEFT_OVER * matches, _LEAST_LEFT_OVER):
+            found.append(
+                f'Some people of "{name}" plainly match a record that another of them matches too, '
+                f"about {excess / matches:.0%} as many as the matches. If they are duplicates, the "
+                "estimate is about that much too high: review the duplicates, or add fields."
+            )
+    return tuple(found)
 
 
 def _weakness(candidates: Candidates, probability: Array, sd: float) -> str | None:

@@ -16,18 +16,20 @@ from undercount.linkage.model.matches import (
     update_matches,
 )
 from undercount.linkage.model.prior import cell_odds, starting_odds, tally_cells
-from undercount.linkage.model.propagate import Graph, one_to_one
+from undercount.linkage.model.propagate import ROUGH_SWEEPS, Graph, one_to_one
 
 _MOST_SETTLED, _MOST_UNSETTLED = 30_000, 40_000  # people that the fit looks at: m to about 1%
 _SPAN = 2**14  # pairs in one piece of work
-# The fit has converged when three iterations move the expected matches by under this share of
+# The fit has converged when so many iterations move the expected matches by under this share of
 # their own standard deviation.
-_TOLERANCE = 0.04
+_STILL, _TOLERANCE = 3, 0.04
+_PRIOR_UPDATES = 2  # in each iteration: the prior is the slowest to settle, and the cheapest
 
 
 @dataclass(frozen=True)
 class LinkageModel:
     matches: MatchClasses
+    start: MatchClasses  # what the fit leans on where matches are few
     kin: Classes
     prior: Array  # the odds of a pair in each cell of `Sparseness`
     history: tuple[float, ...] = ()
@@ -37,7 +39,7 @@ class LinkageModel:
 def starting_model(candidates: Candidates) -> LinkageModel:
     matches = starting_matches(candidates.units.values.kinds, candidates.within.personal)
     prior = starting_odds(candidates.entities, candidates.people, candidates.plain.first_guess())
-    return LinkageModel(matches, candidates.kin, prior)
+    return LinkageModel(matches, matches, candidates.kin, prior)
 
 
 def pair_odds(
@@ -69,14 +71,17 @@ def fit(
     threads: int | None,
 ) -> LinkageModel:
     """Carry on from `model` until the expected matches move by little against their own spread."""
-    start = starting_model(candidates).matches
+    kinds, given = candidates.units.values.kinds, candidates.within.given
     weight = _sample_people(candidates)[person]
     cell, sizes = candidates.sparseness.cell(person, entity), candidates.sparseness.sizes()
     free, correction = np.ones(len(person)), np.zeros(len(model.prior))
     if not weight.all():
         # The people left out keep their present claims on the entities, and make up the total.
         claim = one_to_one(
-            person, entity, pair_odds(candidates, person, entity, agreement, model, threads), 4
+            person,
+            entity,
+            pair_odds(candidates, person, entity, agreement, model, threads),
+            ROUGH_SWEEPS,
         )
         claimed = np.bincount(entity, claim * (weight == 0))[entity]
         free, correction = np.maximum(1 - claimed, 1e-12), tally_cells(cell, claim * (1 - weight))
@@ -88,17 +93,16 @@ def fit(
         ratios, each = match_likelihoods(agreement, matches)
         total = each.sum(axis=(0, 1))
         ratio = free * total / non_match_likelihood(field_evidence(agreement, matches.m), model.kin)
-        for _ in range(2):
+        for _ in range(_PRIOR_UPDATES):
             probability = graph.probabilities(ratio * prior[cell], 1)
             expected = tally_cells(cell, probability * weight) + correction
             prior = cell_odds(sizes, expected)
         history.append(float(expected.sum()))
         each *= probability * weight / total
-        matches = update_matches(
-            agreement.level, ratios, each, matches, start, candidates.within.given
-        )
+        matches = update_matches(agreement.level, ratios, each, matches, model.start, kinds, given)
         spread = np.sqrt(1 + (weight * probability * (1 - probability)).sum())
-        if converged := len(history) > 3 and bool(np.ptp(history[-3:]) < _TOLERANCE * spread):
+        still = bool(np.ptp(history[-_STILL:]) < _TOLERANCE * spread)
+        if converged := still and len(history) > _STILL:
             break
     whole = model.history + tuple(history)
     return replace(model, matches=matches, prior=prior, history=whole, converged=converged)

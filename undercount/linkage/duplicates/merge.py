@@ -22,6 +22,7 @@ from undercount.linkage.model.classes import (
     tally,
 )
 from undercount.linkage.model.kin import Within, sample_within, update_kin
+from undercount.linkage.model.matches import staying_and_moving
 from undercount.linkage.prepare.coding import code_column
 from undercount.linkage.prepare.people import People, as_people
 from undercount.linkage.result import DUPLICATES
@@ -64,10 +65,18 @@ def merge_duplicates(
     codes, values = encode(columns, fields, threads)
     units = make_units(values, codes, np.arange(people.count + 1), codes)
     searcher = Searcher(units, threads)
-    within = sample_within(units, searcher, np.ones(people.count, bool), people.count, seed)
+    # A few people with a row for each visit make most pairs of duplicates, but make no other pair
+    # likelier. So the fit sees at most two of any identical records, which are neighbours.
+    alike = np.cumsum(np.append(False, (codes[1:] != codes[:-1]).any(axis=1)))
+    fitted = np.append([True, True], alike[2:] != alike[:-2])
+    within = sample_within(units, searcher, fitted, int(fitted.sum()), seed)
     if not tells_apart(units, within.personal):
         return replace(people, faults=people.faults + unsearched(people.name, units))
-    left, right, odds = _likely_duplicates(units, searcher, within, settings, threads)
+    left, right, odds = _likely_duplicates(
+        units, searcher, within, int(fitted.sum()), settings, threads
+    )
+    # Whoever has k rows already is k times as likely to have one more.
+    odds *= np.where(alike[left] == alike[right], np.bincount(alike)[alike[left]] - 1, 1)
     person = _cluster(people.count, left, right, odds)
     scored = {
         "list": pl.repeat(people.name, len(odds), eager=True),
@@ -80,13 +89,18 @@ def merge_duplicates(
 
 
 def _likely_duplicates(
-    units: Units, searcher: Searcher, within: Within, settings: LinkageSettings, threads: int | None
+    units: Units,
+    searcher: Searcher,
+    within: Within,
+    fitted: int,
+    settings: LinkageSettings,
+    threads: int | None,
 ) -> tuple[Array, Array, Array]:
-    """Pairs of records, and the odds that they are one person."""
+    """Pairs of records, and the odds that they are one person. `within` is of `fitted` records."""
     size = len(units.codes)
     rows = np.arange(size)
     m, filled = starting_m(units.values.kinds), units.filled(rows) ** 2
-    kin, same = _fit(within, m, filled, size)
+    kin, same = _fit(within, units.values.kinds, filled, fitted)
 
     keys = choose_keys(units.values, filled, size / _WINDOW, _KEY_GAIN, settings.keys)
     reach = Reach(_WINDOW, floor=np.log2(size), slack=_SLACK)
@@ -105,12 +119,13 @@ def _likely_duplicates(
     return left[likely], right[likely], odds[likely]
 
 
-def _fit(within: Within, m: Array, filled: Array, size: int) -> tuple[Classes, Classes]:
+def _fit(within: Within, kinds: Array, filled: Array, size: int) -> tuple[Classes, Classes]:
     """EM for the kin classes and the duplicates, whose rate is free to fall to nothing.
 
     The rate comes only from pairs that have a given name and a birth and differ on neither, and m
     is not fitted. Otherwise, in a clean list, the duplicates' class would come to describe twins.
     """
+    m = starting_m(kinds)
     level, telling = within.agreement.level, within.given | within.birth
     plain = (level[telling] != OTHER).all(axis=0)
     plain_share = np.prod(1 - filled[telling] * m[telling, OTHER])
@@ -119,7 +134,7 @@ def _fit(within: Within, m: Array, filled: Array, size: int) -> tuple[Classes, C
             plain &= (level[role] != MISSING).any(axis=0)
             plain_share *= max(1 - np.prod(1 - filled[role]), _LEAST_FILLED)
 
-    start = np.array([np.ones(len(m)), np.where(within.personal, 1.0, _KEPT_ON_MOVING)])
+    start = staying_and_moving(kinds, within.personal, _KEPT_ON_MOVING)
     # A sample of a long list can miss duplicates that are rare, and must not rule them out.
     unseen = np.array([_UNSEEN, 0.0]) * (1 - within.pairs / (size * (size - 1)))
     kin = within.start

@@ -37,6 +37,7 @@ _SEEKERS_PER_PAIR, _LEAST_TIER = 5, 150
 _RELATED = 2  # bits short of singling out a person, at which other fields show two to be related
 _SELDOM_SHARED = 0.4  # by related people, in a personal field. Ages are near 0, and surnames near 1
 _AS_SELDOM = 0.1  # the first name that is shared within this of the least is the given name
+_MOSTLY_FILLED = 0.5  # a name that most records lack cannot be the one that tells twins apart
 _LEAST_GIVEN_BITS = 3  # of a field that stands in for the given name where there are no names
 
 # Where the fit starts, from rough demography: a person has about one housemate and one neighbour
@@ -111,8 +112,12 @@ def _roles(
     agreeing = ((related & (ratio > 1)) @ weight + 0.5) / (related @ weight + 1)
     by_chance = 2.0**-bits
     common = (agreeing - by_chance) / np.maximum(1 - by_chance, 1e-9)
+    # A list of whole dates shows nothing of their parts, which are no less personal.
+    for date, other in units.restated:
+        if related[date] @ weight > related[other] @ weight:
+            common[other] = common[date]
 
-    filled = units.filled(np.arange(len(units.codes))) > 0.5
+    filled = units.filled(np.arange(len(units.codes))) > _MOSTLY_FILLED
     named = np.flatnonzero((kinds == NAME) & filled)
     named = (
         named

@@ -18,6 +18,7 @@ _MOST_KINDS = 16  # of each side; the rarest patterns of missing fields share th
 # Prior pseudo-counts: records that match as often as their list's do, and matches that pair the
 # kinds at random. They keep a kind with few records near the common prior.
 _USUAL_RECORDS, _USUAL_MATCHES = 10, 2
+_LEAST_MATCHES = 1e-3  # so that the odds are never 0, and every weight is finite
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def tally_cells(cell: Array, matches: Array) -> Array:
 def common_odds(entities: int, people: int, matches: float) -> float:
     """n11 / ((n1 − n11 + 1)(n2 − n11 + 1)): the odds of a pair of which neither is taken."""
     left = (max(size - matches, 0) + 1 for size in (entities, people))
-    return max(matches, 1e-3) / next(left) / next(left)
+    return max(matches, _LEAST_MATCHES) / next(left) / next(left)
 
 
 def starting_odds(entities: int, people: int, matches: float) -> Array:

@@ -11,7 +11,8 @@ from undercount.compiled import Array, kernel
 
 EVEN = 0.5 + 1e-9  # a link is likelier than this, so two pairs that tie at ½ are not both links
 _NEGLIGIBLE = 1e-4  # odds too poor to move a rival's probability in its fourth decimal
-_SWEEPS = 12
+# Sweeps of the messages: to settle a household's look-alikes, and to tell links from the rest.
+_SWEEPS, ROUGH_SWEEPS = 12, 4
 
 
 def one_to_one(person: Array, entity: Array, odds: Array, sweeps: int = _SWEEPS) -> Array:

@@ -32,7 +32,12 @@ _LEAST_FILLERS = 15  # names that hold the word: their mean length is then known
 _NEARLY_ALWAYS = 0.95
 _LONGEST_PARTICLE = 3  # letters: de, van, bin
 
-_TURN_ITERATIONS = 20
+# A leading word is a title if the rest is another list's whole name, for this share of its names,
+# and this much oftener than with the word. A son's name less his own is his father's, but he is in
+# the other list as often as his father is.
+_TITLED_SHARE, _OFTENER_WITHOUT = 0.1, 5
+
+_TURN_ITERATIONS = 20  # the shares settle in about five
 # A list's names are turned only if that raises their log likelihood by this much each. Lists in
 # one order gain nothing, and a list with a tenth reversed gains about 0.3.
 _LEAST_TURN_GAIN = 0.05
@@ -67,7 +72,7 @@ def name_places(columns: Sequence[CodedColumn]) -> list[CodedColumn]:
         parted = _WORD.str.replace(f"^({_CHARACTER})({_CHARACTER})", "${1} ${2}")
         words = words.with_columns(pl.when(alone).then(parted).otherwise(_WORD).str.split(" "))
         words = words.explode("word")
-    words = _without_fillers(words)
+    words = _without_fillers(_without_titles(words))
     coded = code_column(words["word"])
     length = np.bincount(words["name"].to_numpy(), minlength=names.height)
     records, of_list = names["records"].to_numpy(), names["list"].to_numpy()
@@ -124,6 +129,24 @@ def _joined(words: pl.DataFrame, width: int) -> pl.DataFrame:
         .filter(~follows(pl.col("starts")))
         .select("name", "list", "records", word=pl.when("starts").then("run").otherwise("word"))
     )
+
+
+def _without_titles(words: pl.DataFrame) -> pl.DataFrame:
+    """Drop leading words that the other lists leave out, even if they are surnames too."""
+    names = (
+        words.with_columns(bag=(_WORD.hash() // 2**16).cast(pl.Int64))
+        .group_by("name", maintain_order=True)
+        .agg(pl.first("list", "word"), pl.len(), pl.sum("bag"), own=pl.first("bag"))
+    )
+    titled = []
+    for (index,), own in names.filter(pl.col("len") > 2).group_by("list"):
+        others = names.filter(pl.col("list") != index)["bag"].implode()
+        whole, rest = (
+            bag.is_in(others).sum() for bag in (pl.col("bag"), pl.col("bag") - pl.col("own"))
+        )
+        needed = pl.max_horizontal(_TITLED_SHARE * pl.len(), _OFTENER_WITHOUT * (whole + 1))
+        titled += own.filter((rest >= needed).over("word"))["name"].to_list()
+    return words.filter(~(_NAME.is_first_distinct() & _NAME.is_in(titled)))
 
 
 def _without_fillers(words: pl.DataFrame) -> pl.DataFrame:
@@ -194,6 +217,15 @@ def _turns(words: Array, length: Array, records: Array, of_list: Array) -> Array
     model = int(np.argmax(overlap <= overlap.min() + _CLEARER_ORDER))
     # The chance that a word at either end is at the front, by Jeffreys's prior.
     leads = (ends[model][0] + 0.5) / (ends[model].sum(axis=0) + 1)
+    of_model = np.repeat(np.isin(np.arange(len(length)), groups[model]), length)
+    of_model[start] = False
+    known = (np.repeat(words[start], length) * np.int64(size) + words)[of_model]
+
+    def recognised(names: Array, turn: Array) -> int:
+        """How many, so turned, begin as one of the model's names and end with a word of it."""
+        first, last = (words[start[names] + (turn - back) % length[names]] for back in (0, 1))
+        return int(np.isin(first * np.int64(size) + last, known).sum())
+
     for names in groups[:model] + groups[model + 1 :]:
         turned, gain = np.zeros(len(names), np.int64), 0.0
         for count in np.unique(length[names]):
@@ -207,7 +239,9 @@ def _turns(words: Array, length: Array, records: Array, of_list: Array) -> Array
                 shares = (weight @ posterior + (np.arange(count) == 0)) / (weight.sum() + 1)
             turned[alike] = posterior.argmax(axis=1)
             gain += weight @ np.log(likelihood @ shares / likelihood[:, 0])
-        if gain > _LEAST_TURN_GAIN * records[names].sum():
+        # A chain of fathers' names with no surname ends with a forename too, but is in order.
+        better = recognised(names, turned) > recognised(names, 0 * turned)
+        if better and gain > _LEAST_TURN_GAIN * records[names].sum():
             turn[names] = turned
     return turn
 
