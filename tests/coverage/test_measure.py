@@ -40,6 +40,8 @@ def test_choosing_the_model_widens_the_interval():
     assert (chosen.uncertainty["se"] ** 2).sum() == approx(row(chosen)["se"] ** 2, rel=0.02)
     capture = chosen.uncertainty.filter(source="capture")["se"].item()
     assert capture == approx(row(given, estimator="loglinear_delta")["se"], rel=0.1)
+    share = chosen.uncertainty.filter(source="capture")["share"].item()
+    assert share == approx((row(given)["se"] / row(chosen)["se"]) ** 2, rel=0.1)
 
 
 def test_a_stratum_can_have_its_own_model_without_moving_the_others():

@@ -60,7 +60,7 @@ def summarise(
         uncertainty=_uncertainty(known),
         models=models,
         sensitivity=_sensitivity(tabulation, estimates),
-        rematch_sizes=_rematch_sizes(tabulation, estimates, headline, parts),
+        rematch_sizes=_rematch_sizes(tabulation, estimates, headline, errors, parts),
         balance=balance,
         small_areas=_small_areas(tabulation, estimates),
         findings=(
@@ -214,13 +214,19 @@ def _rematch_sizes(
     tabulation: Tabulation,
     estimates: Sequence[StratumEstimate],
     headline: Estimate,
+    errors: Deviations,
     parts: dict[str, float],
 ) -> pl.DataFrame:
-    """With verdicts, the forecast is scaled to the variance that the present sample showed."""
+    """With verdicts, the forecast is scaled to the variance that the present sample showed.
+
+    The mean effect of slips stays, since reviewers overlook the same share of a larger sample.
+    """
     forecast = tabulation.match_variances @ np.sum([each.slopes for each in estimates], axis=0) ** 2
     total, linkage = sum(parts.values()), sum(parts.get(s, 0) for s in (LINKAGE, REMATCH, SLIPS))
     if headline.lower is None or headline.upper is None or not total or np.isnan(forecast).any():
         return pl.DataFrame(schema=schemas.REMATCH_SIZES)
+    if SLIPS in errors.alone:
+        linkage -= min(float(np.mean(errors.alone[SLIPS])) ** 2, parts[SLIPS])
     if tabulation.strata[0].verified and forecast[0] > 0:
         forecast *= linkage / forecast[0]
     half_width = (headline.upper - headline.lower) / 2 * np.sqrt(1 + (forecast - linkage) / total)

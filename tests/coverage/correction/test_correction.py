@@ -5,7 +5,8 @@ import polars as pl
 from pytest import approx
 
 from tests.coverage.made import cells, row, with_pairs, world
-from undercount.coverage.tabulation.tabulate import tabulate
+from undercount.coverage.correction.correct import Uncorrected
+from undercount.rematch.people import index_people
 from undercount.simulation.perfect import perfect_linkage
 from undercount.study.settings import RematchSettings, StrataSettings
 
@@ -31,10 +32,10 @@ def test_checking_everyone_recovers_the_true_table_of_three_lists():
 def test_links_that_the_model_is_blind_to_are_corrected_without_bias():
     made = world(cells(TABLE))
     linkage = made.missing(range(70))
+    people = index_people(linkage)
+    start = Uncorrected(linkage, people, np.zeros_like(people.pattern), 1, (0, 1), {})
     overlaps = [
-        tabulate(made.study, made.lists, linkage, made.rematch(linkage, 200, seed))
-        .strata[0]
-        .counts[3]
+        start.correct(made.rematch(linkage, 200, seed), 0, seed).match(1).value.sum()
         for seed in range(40)
     ]
     assert np.mean(overlaps) == approx(1400, abs=3 * np.std(overlaps) / np.sqrt(40))

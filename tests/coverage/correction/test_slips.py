@@ -72,6 +72,8 @@ def test_slips_on_sure_links_widen_the_interval_until_a_second_look_undoes_them(
     assert row(before)["estimate"] == approx(PERFECT / (1 - share), rel=1e-4)
     assert row(before)["lower"] < PERFECT
     assert "second look" in row(before)["note"]
+    # Even with one look at everyone, the interval would have to span the slips' whole effect.
+    assert before.rematch_sizes["half_width"].min() > 0.4 * (row(before)["estimate"] - PERFECT)
     assert "100% of the correction from the rematch sample of b rests on 8 verd" in warnings(before)
     assert f"alone stands for {share / 8 * 14_000 / 15_500:.2%}" in warnings(before)
 

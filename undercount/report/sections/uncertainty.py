@@ -84,7 +84,10 @@ def _sizes(results: Results) -> Iterator[Table]:
     rows, estimate = results.coverage.rematch_sizes, results.total["estimate"]
     if rows.is_empty() or not estimate:
         return
-    notes = ["A projection. No rematch can remove the uncertainty that has other sources."]
+    notes = [
+        "A projection. No rematch can remove the uncertainty that has other sources, and clerical "
+        "slips need a second look, not a larger sample."
+    ]
     if not results.coverage.verified:
         notes.append(
             "An interval after a rematch can be wider than the present one, which leaves out the "
