@@ -158,6 +158,11 @@ def test_each_persons_number_of_lists_is_not_taken_for_a_count(tmp_path):
     assert 'Did not use "n"' in read.notes[0]
 
 
+def test_a_total_among_capture_histories_is_refused_with_its_row(tmp_path):
+    with pytest.raises(InputError, match='row 6: column "ch" must hold a capture history'):
+        read(tmp_path, "ch,n\n110,4\n100,3\n011,2\n001,5\nTotal,14")
+
+
 def test_counts_under_an_unknown_name_are_not_taken_for_people(tmp_path):
     with pytest.raises(InputError, match='no column "count"'):
         read(tmp_path, two_strata("sex", "F", "M").replace("count", "people"))

@@ -58,6 +58,8 @@ def find_lists(table: TextTable, columns: Sequence[str], people: Floats) -> List
             return histories[0]
         if worded := _in_other_words(table, columns, people):
             return _enough(table, worded)
+        for column in columns:
+            _refuse_faulty_histories(table, column)
     unlisted = len(held) < 2 or bool(people @ ~np.any(list(held.values()), axis=0))
     for column, each in truths.items():
         if _is_faulty_list(table.frame[column], each, unlisted):
@@ -155,6 +157,15 @@ def _histories(table: TextTable, column: str) -> ListColumns | None:
     digits = values.str.zfill(width)
     held = {f"list{at + 1}": (digits.str.slice(at, 1) == "1").to_numpy() for at in range(width)}
     return _enough(table, ListColumns(held, (column,), notes=tuple(notes)))
+
+
+def _refuse_faulty_histories(table: TextTable, column: str) -> None:
+    faulty = ~table.frame[column].str.contains(r"^[01][01 ]+$").fill_null(False)
+    if 0 < faulty.sum() < _STRAY * len(faulty):
+        raise InputError(
+            f'{table.place}, {table.where(faulty)}: column "{column}" must hold a capture history, '
+            "such as 0101. Correct it, or remove the row if it is a total."
+        )
 
 
 def _without_strata(table: TextTable, found: ListColumns, people: Floats) -> ListColumns:
