@@ -22,6 +22,7 @@ from scipy.special import expit, logit
 from undercount.estimators.averaging import shared
 from undercount.estimators.averaging.average import graph_average
 from undercount.estimators.default import DEFAULT, default_posteriors
+from undercount.estimators.estimate import Estimate
 from undercount.estimators.heterogeneity.latent_classes import latent_classes
 from undercount.estimators.heterogeneity.models import FORMS, chao_lower_bound, heterogeneity
 from undercount.estimators.loglinear.fit import loglinear
@@ -30,6 +31,7 @@ from undercount.estimators.posterior import estimates
 from undercount.estimators.selection.auto import estimate_auto
 from undercount.estimators.selection.ranking import rank_models
 from undercount.estimators.table import TOTAL, CountTable, membership
+from undercount.study.tables.counts import read_counts
 
 KNOWN = Path(__file__).resolve().parents[2] / "shared" / "data" / "tables" / "conditioned"
 # The mean number of lists that hold a person, and the population.
@@ -98,8 +100,8 @@ RIVALS = {
 }
 OTHER_PRIORS = {
     "full odds however few overlap": {"MEASURABLE": 0},
-    "heterogeneity of either sign": {"HETEROGENEITY_PRIOR": (1, 0, 0.5)},
     "heterogeneity at even odds": {"HETEROGENEITY_PRIOR": (1, 0.3, 0.3)},
+    "both of those": {"MEASURABLE": 0, "HETEROGENEITY_PRIOR": (1, 0.3, 0.3)},
     "pairs at even odds": {"PAIR_PRIOR": (1, 0, 0.5)},
 }
 FEW = {"default": default, "AIC": aic, "graphs": seeded(graph_average), **RIVALS}
@@ -159,7 +161,7 @@ def strata(replicates):
         + "|--:" * 4
         + "|"
     )
-    for count, size, odds in ((40, 500, 1.2), (40, 100, 1.2), (40, 1000, 1.2), (1, 1000, 1.2)):
+    for count, size, odds in ((40, 500, 1.2), (40, 100, 1.2), (40, 1000, 1.2)):
         chances = apart * odds ** (bits[:, 0] * bits[:, 1])
         judged = [
             judge(default(*(CountTable.tally("abc", np.arange(8), x) for x in drawn)), count * size)
@@ -173,18 +175,10 @@ def strata(replicates):
 
 
 def known():
-    from undercount.estimators.estimate import Estimate
-    from undercount.study.tables.counts import read_counts
-
     scores = defaultdict(lambda: defaultdict(list))
     with (KNOWN / "peers.csv").open() as file:
         peers = [row for row in csv.DictReader(file) if row["method"] != "independence"]
-    ours = {
-        "default": default,
-        "AIC": aic,
-        "graphs": FEW["graphs"],
-        "latent classes": FEW["latent classes"],
-    }
+    ours = PRIORS | {name: FEW[name] for name in ("AIC", "graphs", "latent classes")}
     for name, rows in itertools.groupby(peers, lambda row: row["table"]):
         rows = list(rows)
         table, truth = read_counts(KNOWN / f"{name}.csv").tables[TOTAL], float(rows[0]["truth"])
@@ -197,6 +191,11 @@ def known():
             print(f"  {method}: {x.estimate:,.0f} ({x.lower:,.0f} to {x.upper or math.inf:,.0f})")
             scores[method][TOTAL].append(judge(x, truth))
     print_scores(scores)
+    kosovo = read_counts(KNOWN.parent / "kosovo.csv").tables[TOTAL]
+    print("\nKosovo, where 10,356 were later counted:")
+    for method, run in ours.items():
+        x = run(kosovo)
+        print(f"  {method}: {x.estimate:,.0f} ({x.lower:,.0f} to {x.upper:,.0f})")
 
 
 def main():
