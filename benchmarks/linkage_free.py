@@ -1,15 +1,19 @@
 """The linkage-free estimate of a run, on generated lists whose fields are far from independent.
 
     python benchmarks/linkage_free.py [--replicates 100] [--seed 1]
+    python benchmarks/linkage_free.py --reference
 
-Prints the table of docs/racinskij.md, on one core.
+Prints the tables of docs/racinskij.md. The second needs ../shared/data.
 """
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from undercount.cli.demo import _SEED, _THREE_LISTS
+from undercount.coverage.measure import measure
 from undercount.coverage.tabulation.agreements import (
     agreement_patterns,
     field_codes,
@@ -17,9 +21,14 @@ from undercount.coverage.tabulation.agreements import (
     sparse_shares,
 )
 from undercount.estimators.linkage_free.dependent import linkage_free_dependent
+from undercount.estimators.table import TOTAL
+from undercount.linkage.link import link_lists
 from undercount.simulation.generator.population import generate
 from undercount.simulation.generator.scenario import Scenario
+from undercount.study.lists.ingest import read_lists
+from undercount.study.load import load_study
 
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NAMES_AND_BIRTH = ["forename", "surname", "born"]
 BLANK = ["born", "address", "postcode"]
 # What each case changes: in the first list, in the second, and in the scenario.
@@ -58,11 +67,31 @@ def replicate(scenario, seed):
     return linkage_free_dependent(pairs[0], pairs[1:], n1, n2, sparse_shares(*people)[0])
 
 
+def reference():
+    """The total's row in a run with no verdicts. essnet's truth is that of a perfect linkage."""
+    demo = generate(Scenario.model_validate(_THREE_LISTS), _SEED)
+    runs = {"the demo": (demo.study, demo.lists, demo.sizes[TOTAL])}
+    for name, truth in (("essnet", 25_944), ("three_lists", 10_387)):
+        study = load_study(DATA / name / "study.toml")
+        runs[name] = study, read_lists(study), truth
+    print("| Lists | Estimate | 95% interval | Truth |\n|---|--:|--:|--:|")
+    for name, (study, lists, truth) in runs.items():
+        linkage = link_lists(lists, study.fields, study.linkage, study.seed)
+        rows = measure(study, lists, linkage, None).estimates
+        row = rows.filter(stratum=TOTAL, estimator="linkage_free").row(0, named=True)
+        cells = "{estimate:,.0f} | {lower:,.0f} to {upper:,.0f}" if row["estimate"] else "| {note}"
+        print(f"| {name} | {cells.format(**row)} | {truth:,} |", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--reference", action="store_true")
     options = parser.parse_args()
+    if options.reference:
+        reference()
+        return
     print("| Lists | Gives a figure | Mean error | sd | Half-width | Covers |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, (first, second, keys) in CASES.items():
