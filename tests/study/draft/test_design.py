@@ -14,7 +14,11 @@ def status(*codes):
 
 def test_the_columns_of_a_whole_survey_are_found(tmp_path):
     census, pes = lists({"erroneous": 0.02}, sample=SAMPLE)
+    check = pl.col("erroneous").cast(pl.String)
     census = census.with_columns(
+        erroneous=pl.when(check.is_not_null() & (trait(9, 4) == 1))
+        .then(pl.lit("Unresolved"))
+        .otherwise(check),
         age_imputed=trait(2, 1) == 1,
         is_imputed=trait(50, 2) == 1,
         wt=pl.when(pl.col("erroneous").is_not_null()).then(10),
@@ -27,6 +31,11 @@ def test_the_columns_of_a_whole_survey_are_found(tmp_path):
     first, survey = draft(tmp_path, census, pes)[0].lists
     assert (first.imputed, first.erroneous_weight, first.area) == ("is_imputed", "wt", "area")
     assert (survey.weight, survey.area_weight, survey.mover) == ("weight", "ea_weight", "q7")
+
+
+def test_the_census_areas_are_found_by_the_codes_of_a_few_clusters(tmp_path):
+    census, pes = lists(sample=SAMPLE | {"fraction": 0.1})
+    assert draft(tmp_path, census, pes)[0].lists[0].area == "area"
 
 
 def test_movers_in_codes_of_their_own_are_pointed_out(tmp_path):

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from undercount.readers.words import fold
 from undercount.records import MOVER_STATUSES
 from undercount.study.draft import roles
 from undercount.study.draft.headings import is_about_whole_person
 from undercount.study.draft.pairing import Group
 from undercount.study.draft.portraits import Portrait
 from undercount.study.draft.roles import Key
+
+_NEARLY_ALL = 0.9  # of the sampled areas; a census may have missed a few whole
 
 
 @dataclass
@@ -106,6 +109,19 @@ def _design(columns: Sequence[Portrait], weights: Sequence[Portrait], found: Fou
 def _counterpart(
     column: Portrait, index: int, columns: Sequence[Portrait], groups: Sequence[Group]
 ) -> Portrait | None:
-    """Another list's column for one of the survey's: that paired with it, or headed the same."""
+    """Another list's column for one of the survey's: that paired with it, or headed the same.
+
+    Failing those, a cluster's is the one column of areas that holds nearly all of its codes.
+    """
     paired = next((group.get(index) for group in groups if column in group.values()), None)
-    return paired or next((other for other in columns if other.heading == column.heading), None)
+    same = paired or next((other for other in columns if other.heading == column.heading), None)
+    if same or column.topic != "cluster":
+        return same
+    codes = column.shares["value"]
+    holding = [
+        other
+        for other in columns
+        if (other.topic == "cluster" or fold(other.heading) == fold("area"))
+        and codes.is_in(other.shares["value"].implode()).sum() >= _NEARLY_ALL * len(codes)
+    ]
+    return holding[0] if len(holding) == 1 else None

@@ -145,8 +145,9 @@ def find_complete(columns: Sequence[Portrait], topic: Topic) -> Portrait | None:
 
 
 def find_flag(columns: Sequence[Portrait], topic: Topic) -> Portrait | None:
+    others = {fold("unresolved")} if topic == "erroneous" else set()
     for column in (column for column in columns if column.topic == topic):
-        if all(truth_of(value) is not None for value in column.shares["value"]):
+        if all(truth_of(v) is not None or fold(v) in others for v in column.shares["value"]):
             return column
     return None
 
