@@ -54,6 +54,23 @@ def test_a_small_group_that_is_counted_badly_keeps_its_row_and_its_interval_hold
     assert warned(coverage, "coverage differs by region")
 
 
+@pytest.mark.parametrize("mark", [col.IMPUTED, col.ERRONEOUS])
+def test_a_domain_with_more_than_its_share_of_records_of_nobody_has_an_interval_to_match(mark):
+    """Two regions have 10,000 people and one match rate, but N has 1,000 such records."""
+    right = {f"a:{col.ERRONEOUS}": False}
+    parts = [
+        area(f"{region}{i}", {"11": 950, "01": 50}, 1, own=right, region=region)
+        for region in "NS"
+        for i in range(10)
+    ]
+    parts += [area(f"N{i}", {"10": 100}, own={f"a:{mark}": True}, region="N") for i in range(10)]
+    coverage = measured(parts, estimation=asking(("region",)))
+    north = domain(coverage, "region=N")
+    assert north["estimate"] == approx(10_500)
+    assert north["se"] == approx(500, rel=0.05)
+    assert warned(coverage, "coverage differs by region")
+
+
 def test_domains_that_the_survey_cannot_test_say_so():
     everyone = pl.concat(cells(t, sex=s, **{"a:job": j}) for s, t in TABLES.items() for j in "pq")
     coverage = world(everyone, estimation=asking(("job",))).measure()

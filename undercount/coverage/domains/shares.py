@@ -98,8 +98,7 @@ def _synthetic(frame: SurveyFrame, domains: Classification) -> tuple[Floats, lis
             "their intervals leave out any difference of their own. Record it in the survey too."
         )
         return np.zeros(count), [Finding("strata", True, text)] * (domains.by != SEX_AND_AGE)
-    domain = domains.survey[: len(frame.surveyed.kind)]
-    errors, residuals = synthetic_errors(frame.surveyed, frame.matched.point, domain, count)
+    errors, residuals = synthetic_errors(frame, domains.census, domains.survey, count)
     if np.abs(residuals).max() < -special.ndtri(_MISFIT / 2 / count):
         return errors, []
     text = (

@@ -39,6 +39,7 @@ area = "area"
 imputed = "imputed"                    # whole-person imputations, which are never linked
 erroneous = "erroneous"                # the E-sample: yes, no, unresolved, or blank
 erroneous_weight = "erroneous_weight"
+values.born = {{ 1900-01-01 = "" }}      # what enumerators wrote for an unknown date
 
 [[lists]]
 name = "pes"
@@ -51,6 +52,7 @@ area_weight = "area_weight"            # the first stage, as hard areas are subs
 cluster = "cluster"
 design_stratum = "design_stratum"
 mover = "mover"
+values.born = {{ 1900-01-01 = "" }}
 
 [fields]
 forename = "name"
