@@ -54,7 +54,9 @@ class Stage(Generic[*Args, R]):
         self.name = function.__name__.replace("_", " ")
         self._prefix = prefix = function.__name__
 
-        def work(job: Job, inputs: list[Stored[Any]]) -> State[Done[R]]:
+        # Unquoted, the type would be a new pydantic class, which Dask sends with every task and
+        # which pydantic 2.10 cannot unpickle.
+        def work(job: Job, inputs: list[Stored[Any]]) -> "State[Done[R]]":
             start = time.perf_counter()
             with guarded(job.folder.confidential, job.screen):
                 _refuse_other_machine(job)
