@@ -26,7 +26,7 @@ class Units:
     first: Array  # by unit, its first record; then the number of records
     leader: Array  # by field, the one that it follows among strangers, or −1
     following: Array  # by field, how often
-    restated: list[tuple[int, int]]  # a date, and a field that adds nothing where it is compared
+    restated: tuple[tuple[int, int], ...]  # a date, and a field that adds nothing beside it
 
     def rows(self, chosen: Array) -> Array:
         """The records of the chosen units."""
@@ -65,7 +65,7 @@ class Agreement:
 
 def make_units(values: Values, codes: Array, first: Array, one_list: Array) -> Units:
     """`one_list` has the codes of records that are different people, or nearly all."""
-    restated = find_restatements(values, one_list)
+    restated = tuple(find_restatements(values, one_list))
     return Units(values, codes, first, *find_dependence(values, one_list), restated)
 
 
