@@ -8,14 +8,16 @@ from undercount.simulation.generator.population import Population
 from undercount.study.settings import Study
 
 
-def write_population(population: Population, folder: Path) -> Path:
+def write_population(population: Population, folder: Path, *, append: bool = False) -> Path:
     """Write a CSV for each list, truth.csv and study.toml, and return the path of the last."""
     folder.mkdir(parents=True, exist_ok=True)
+    frames = {"truth": population.truth}
     for one, settings in zip(population.lists, population.study.lists, strict=True):
         frame = one.frame.drop(*settings.columns)  # the reader makes these from other columns
-        frame = frame.rename(lambda name: "record_id" if name == ID else name.lstrip("@"))
-        frame.write_csv(folder / f"{one.name}.csv")
-    population.truth.write_csv(folder / "truth.csv")
+        frames[one.name] = frame.rename(lambda at: "record_id" if at == ID else at.lstrip("@"))
+    for name, frame in frames.items():
+        with (folder / f"{name}.csv").open("ab" if append else "wb") as file:
+            frame.write_csv(file, include_header=not append)
     path = folder / "study.toml"
     path.write_text(_study_text(population.study), encoding="utf-8")
     return path
