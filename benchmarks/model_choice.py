@@ -100,8 +100,8 @@ RIVALS = {
 }
 OTHER_PRIORS = {
     "full odds however few overlap": {"MEASURABLE": 0},
+    "heterogeneity of either sign": {"HETEROGENEITY_PRIOR": (1, 0, 0.5)},
     "heterogeneity at even odds": {"HETEROGENEITY_PRIOR": (1, 0.3, 0.3)},
-    "both of those": {"MEASURABLE": 0, "HETEROGENEITY_PRIOR": (1, 0.3, 0.3)},
     "pairs at even odds": {"PAIR_PRIOR": (1, 0, 0.5)},
 }
 FEW = {"default": default, "AIC": aic, "graphs": seeded(graph_average), **RIVALS}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.compiled import compiled
+from undercount.compiled import compiled, inlined
 from undercount.estimators.table import Floats, Ints
 
 _CONCENTRATION_PRIOR = 0.25  # the shape and rate of its gamma prior, as in the R package LCMCR
@@ -43,17 +43,30 @@ def run_chain(
                 odds[j, k], caught[j, k] = chance[j, k] / (1 - chance[j, k]), 0.0
 
         for pattern in range(len(counts)):
+            first, stop, count = starts[pattern], starts[pattern + 1], counts[pattern]
             for k in range(classes):
-                weight[k], placed[k] = missed[k], 0.0
-            for at in range(starts[pattern], starts[pattern + 1]):
+                weight[k] = missed[k]
+            for at in range(first, stop):
+                j = members[at]
                 for k in range(classes):
-                    weight[k] *= odds[members[at], k]
-            _split(counts[pattern], weight, placed, rng)
+                    weight[k] *= odds[j, k]
+            total = 0.0
             for k in range(classes):
-                if placed[k] > 0:
+                total += weight[k]
+            if count > _FEW:
+                _split(int(count), weight, total, placed, rng)
+                count -= int(count)
+                for k in range(classes):
                     size[k] += placed[k]
-                    for at in range(starts[pattern], starts[pattern + 1]):
+                    for at in range(first, stop):
                         caught[members[at], k] += placed[k]
+            # A fraction of a person moves as one.
+            while count > 0:
+                k, part = _pick(weight, rng.random() * total), min(count, 1.0)
+                size[k] += part
+                for at in range(first, stop):
+                    caught[members[at], k] += part
+                count -= 1
 
         for k in range(classes):
             _slide(k, size[k], caught, prior, concentration, share, chance, rng)
@@ -143,28 +156,27 @@ def _missed_by_all(chance: Floats, k: int) -> float:
 
 
 @compiled
-def _split(count: float, weight: Floats, placed: Floats, rng: np.random.Generator) -> None:
-    """Share out one pattern's people among the classes. A fraction of a person moves as one."""
-    total, last = 0.0, len(weight) - 1
-    for each in weight:
-        total += each
-    if count > _FEW:
-        left, rest = int(count), total
-        count -= left
-        for k in range(last + 1):
-            if left > 0:
-                sure = k == last or weight[k] >= rest
-                taken = left if sure else rng.binomial(left, weight[k] / rest)
-                placed[k] += taken
-                left -= taken
-                rest -= weight[k]
-    while count > 0:
-        point, k = rng.random() * total - weight[0], 0
-        while point > 0 and k < last:
-            k += 1
-            point -= weight[k]
-        placed[k] += min(count, 1.0)
-        count -= 1
+def _split(
+    people: int, weight: Floats, total: float, placed: Floats, rng: np.random.Generator
+) -> None:
+    """A multinomial draw of one pattern's people among the classes."""
+    for k in range(len(weight)):
+        taken = people
+        if people > 0 and k < len(weight) - 1 and weight[k] < total:
+            taken = rng.binomial(people, weight[k] / total)
+        placed[k] = taken
+        people -= taken
+        total -= weight[k]
+
+
+@inlined
+def _pick(weight: Floats, point: float) -> int:
+    """The class in whose weight the point falls. Counting has no branch to mispredict."""
+    k = 0
+    for each in range(len(weight) - 1):
+        point -= weight[each]
+        k += point > 0
+    return k
 
 
 @compiled
