@@ -60,6 +60,11 @@ def test_lists_of_two_regions_are_warned_of_until_the_regions_are_strata():
     assert 4600 < apart.rows[0].lower < 5000 < apart.rows[0].upper < 5400
 
 
+def test_two_lists_that_exclude_each_other_are_joined_through_a_third():
+    table = observed(expected(2000, [0.3, 0.3, 0.4], odds=0))
+    assert cautions.about(HEADLINE, (), [table], [2000 - table.seen], "", unsettled=False) == ()
+
+
 def test_a_small_list_may_share_nobody_by_chance():
     counts = expected(2000, [0.2, 0.2, 0])
     counts[4] = 15  # of whom chance would put six in the other lists

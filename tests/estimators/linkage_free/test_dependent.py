@@ -12,7 +12,11 @@ from undercount.coverage.tabulation.agreements import (
     sparse_shares,
 )
 from undercount.estimators.estimate import Estimate
-from undercount.estimators.linkage_free.dependent import add_up_parts, linkage_free_dependent
+from undercount.estimators.linkage_free.dependent import (
+    _non_matches,
+    add_up_parts,
+    linkage_free_dependent,
+)
 from undercount.estimators.linkage_free.mixture import pattern_probabilities
 from undercount.simulation.generator.population import generate
 from undercount.simulation.generator.scenario import Scenario
@@ -57,6 +61,28 @@ def test_housemates_and_errors_that_spoil_two_fields_leave_the_size_right():
     within = np.outer([8000 * 7999 / 2, 5000 * 4999 / 2], others)
     result = linkage_free_dependent(matches + (8000 * 5000 - 4000) * others, within, 8000, 5000)
     assert result.estimate == approx(10_000, rel=0.005)
+
+
+def test_the_limits_allow_a_third_and_three_times_the_matches_that_strangers_swamp():
+    """Those are the matches that agree on one field or none: 3.1% of 400,000."""
+    matches = 4e5 * pattern_probabilities(np.full(5, 0.7))
+    others = pattern_probabilities(np.full(5, 1e-5))
+    within = np.outer([8e5**2 / 2, 5e5**2 / 2], others)
+    result = linkage_free_dependent(matches + 4e11 * others, within, 800_000, 500_000)
+    swamped = 0.3**5 + 5 * 0.7 * 0.3**4
+    limits = np.log([result.lower / 1e6, result.upper / 1e6])
+    assert limits == approx([-2 * swamped, 2 / 3 * swamped], rel=0.1)
+
+
+def test_the_foretold_non_matches_err_by_the_variance_that_is_allowed_for():
+    rate, rng = 4e-6, np.random.default_rng(1)
+    pairs = np.array([[2000**2 / 2], [1000**2 / 2]])
+    within = rng.poisson(rate * pairs, (2, 20_000))
+    # Each column is a replicate of one rare pattern, and the last holds all the other pairs.
+    rest = pairs - within.sum(axis=1, keepdims=True)
+    expected, variance, _ = _non_matches(np.hstack([within, rest]), 2000, 1000)
+    errors = rng.poisson(rate * 2e6, 20_000) - expected[:-1]
+    assert errors.var() == approx(variance[:-1].mean(), rel=0.05)
 
 
 @pytest.mark.parametrize(
