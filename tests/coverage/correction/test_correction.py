@@ -114,6 +114,7 @@ def test_a_few_verdicts_do_not_make_the_linkage_verified():
     )
     assert not coverage.verified
     assert row(coverage)["estimator"] == "expected_counts"
+    assert coverage.error_rates["checked"].sum() == 0
     assert any(each.doubt and "too little" in each.text for each in coverage.findings)
 
 

@@ -100,6 +100,15 @@ def test_a_stratum_with_few_verdicts_stays_near_the_others():
     assert variances[5] > 5 * variances[0]
 
 
+def test_matches_and_non_matches_move_a_stratums_rate_alike():
+    checked, matches, overall = np.array([[30.0, 30, 4]]), np.array([[9.0, 15, 4]]), 28 / 64
+    rates = [
+        stratum_rates(checked, found, checked, np.array([rate]), linked=np.array([False]))[0]
+        for found, rate in ((matches, overall), (checked - matches, 1 - overall))
+    ]
+    assert rates[0] == approx(1 - rates[1])
+
+
 def test_two_looks_tell_the_slip_rate_from_the_rate_of_false_links():
     overlooks, false, links = 0.0285, 0.1, 20_000
     dissents = stats.binom(2, overlooks).pmf([0, 1, 2]) * (1 - false) + [0, 0, false]
