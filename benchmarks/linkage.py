@@ -23,6 +23,7 @@ import numpy as np
 import polars as pl
 import psutil
 
+import undercount
 from undercount.simulation.generator.export import write_population
 from undercount.simulation.generator.population import generate
 from undercount.simulation.generator.scenario import ListPlan, Scenario
@@ -172,7 +173,7 @@ def real(data: Path, scratch: Path) -> None:
     heading(
         "Real people",
         *("Lists", "Splink errors", "Our errors", "Within its limit"),
-        *("Splink estimate", "Our estimate"),
+        *("Splink estimate", "Our estimate", "Our interval", "Worst band"),
     )
     for name, limit in REAL.items():
         study = Path(shutil.copytree(data / name, scratch / name, copy_function=shutil.copyfile))
@@ -182,7 +183,31 @@ def real(data: Path, scratch: Path) -> None:
         row(
             *(name, theirs.errors, ours.errors, f"{limit}: {verdict(ours.errors <= limit)}"),
             *(f"{theirs.estimate_error:+.2%}", f"{ours.estimate_error:+.2%}"),
+            *honesty(study),
         )
+
+
+def honesty(study: Path) -> tuple[str, str]:
+    """The unverified interval against perfect linkage; and, among the fifths of probability with 30
+    pairs or more, the greatest gap between the share of true matches and the mean probability."""
+    keys = tomllib.loads(study.read_text())
+    paths = {each["name"]: study.parent / each["path"] for each in keys["lists"]}
+    linked = undercount.link(
+        {name: pl.read_csv(path, infer_schema=False) for name, path in paths.items()},
+        keys["fields"],
+        lists={name: {"id": "record_id"} for name in paths},
+    )
+    truth = pl.read_csv(study.parent / "truth.csv")
+    limits = linked.measure().estimates.filter("headline").select("lower", "upper").row(0)
+    lower, upper = np.divide(limits, independence(truth, "entity")) - 1
+    gaps = (
+        linked.pairs.join(truth, on=["list", "record_id"])
+        .join(truth, left_on=["other_list", "other_id"], right_on=["list", "record_id"], suffix="2")
+        .group_by((pl.col("probability") * 5).floor().clip(0, 4).alias("band"))
+        .agg(pl.len(), gap=(pl.col("entity") == pl.col("entity2")).mean() - pl.mean("probability"))
+        .filter(pl.col("len") >= 30)
+    )
+    return f"{lower:+.2%} to {upper:+.2%}", f"{gaps['gap'].abs().max():.3f}"
 
 
 def speed(records: int, scratch: Path) -> Run:

@@ -2,11 +2,13 @@
 
     python benchmarks/linkage_constants.py
 
-Each cell gives the wrong pairs on essnet with five fields, three_lists and ballplayers, all thinned
-to 60%, and then the largest change in their expected matches. It needs ../shared/data.
+Each cell gives the wrong pairs on essnet with five fields, three_lists, ballplayers and mock_pes,
+all thinned to 60%, and then the largest change in their expected matches. Only mock_pes is searched
+for duplicates. It needs ../shared/data.
 """
 
 import tempfile
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
@@ -19,7 +21,7 @@ from undercount.linkage.link import link_lists
 from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 
-CASES = {"essnet": 5, "three_lists": None, "ballplayers": None}  # how many of their fields
+CASES = {"essnet": 5, "three_lists": None, "ballplayers": None, "mock_pes": None}  # how many fields
 CONSTANTS = {
     "compare.chances": ("_OWN_RECORDS", "_LEAST_COUNT"),
     "compare.aliases": ("_DISCOUNT", "_STRENGTH"),
@@ -38,8 +40,12 @@ CONSTANTS = {
 def score(study_file: Path) -> tuple[int, float]:
     """The wrong pairs, and the expected matches."""
     study = load_study(study_file)
-    linkage = link_lists(read_lists(study), study.fields, study.linkage, study.seed, threads=1)
-    truth = pl.read_csv(study_file.parent / "truth.csv").rename({"entity": "true"})
+    unique = study_file.parent.name != "mock_pes"
+    lists = [replace(each, unique=unique) for each in read_lists(study)]
+    linkage = link_lists(lists, study.fields, study.linkage, study.seed, threads=1)
+    truth = pl.read_csv(study_file.parent / "truth.csv", infer_schema=False).rename(
+        {"entity": "true"}
+    )
     frame = linkage.entities.join(truth, on=["list", "record_id"])
     right = pairs_alike(frame, "entity", "true")
     wrong = pairs_alike(frame, "entity") + pairs_alike(frame, "true") - 2 * right
