@@ -82,6 +82,13 @@ def test_the_size_of_chunks_does_not_change_the_result(made, linkage, monkeypatc
     assert link(made).steps[0].pairs.equals(linkage.steps[0].pairs)
 
 
+def test_stopping_the_search_at_an_exact_copy_changes_no_link(made, linkage, monkeypatch):
+    monkeypatch.setattr(block, "_LONG_LIST", 0)
+    quick = link(made)
+    assert quick.steps[0].diagnostics.candidates < linkage.steps[0].diagnostics.candidates
+    assert quick.entities.equals(linkage.entities)
+
+
 def test_a_fit_on_a_sample_of_people_gives_nearly_the_same_count(made, linkage, monkeypatch):
     monkeypatch.setattr(fit, "_MOST_SETTLED", 700)
     monkeypatch.setattr(fit, "_MOST_UNSETTLED", 200)

@@ -17,6 +17,11 @@ def test_probabilities_on_a_tree_are_those_of_enumerating_every_matching():
     np.testing.assert_allclose(one_to_one(person, entity, odds), exact, rtol=1e-4)
 
 
+def test_an_overwhelming_pair_leaves_its_rival_to_the_next_best():
+    probability = one_to_one(np.array([0, 1, 1]), np.array([0, 0, 1]), np.array([1e12, 100, 3]))
+    np.testing.assert_allclose(probability, [1, 0, 0.75], atol=1e-6)
+
+
 def test_huge_odds_keep_their_ratio():
     probability = one_to_one(np.array([0, 0]), np.array([0, 1]), np.array([3e30, 1e30]))
     np.testing.assert_allclose(probability, [0.75, 0.25])

@@ -15,7 +15,7 @@ from undercount.linkage.blocking.search import Pairs, Reach, Searcher, merged, s
 from undercount.linkage.candidates.audit import Audit, audit_fields, pairs_to_audit
 from undercount.linkage.candidates.families import likely_households
 from undercount.linkage.candidates.line_up import line_up
-from undercount.linkage.candidates.settle import PlainMatches, settle
+from undercount.linkage.candidates.settle import PlainMatches, exact_copies, settle
 from undercount.linkage.compare.households import housemates_say
 from undercount.linkage.compare.levels import starting_m
 from undercount.linkage.compare.units import Units
@@ -43,6 +43,7 @@ _NARROW_GAIN, _WIDE_GAIN = 3e-3, 1e-5
 _NARROW_MOST, _WIDE_MOST, _AUDIT_MOST, _WEAK_MOST = 4, 8, 24, 32
 _NARROW_SLACK, _WIDE_SLACK, _AUDIT_SLACK = 8, 14, 20
 _NEARLY_PLAIN = 2  # bits short of singling out an entity, down to which the narrow search looks
+_LONG_LIST = 200_000  # people: beyond this, to save time, the search stops at an exact copy
 _AUDITED, _MOST_AUDITED = 0.1, 2000  # of the people, which give the blocking loss to about a point
 _HOUSED = 0.8  # a guess at the share of the unsettled whose housemates name a household
 _MOST_REPAIRS = 3  # times that the search is made again, as one fault can hide another
@@ -155,16 +156,17 @@ def _search(
     kin = fit_kin(within, starting_m(units.values.kinds))
 
     keys = choose_keys(units.values, filled, len(earlier) / _NARROW, _NARROW_GAIN, settings.keys)
-    narrow = Reach(
-        _NARROW,
-        floor=np.log2(entities + 1) - _NEARLY_PLAIN,
-        slack=_NARROW_SLACK,
-        most=_NARROW_MOST,
-        least=SHOWN,
+    shown = searcher.search(
+        keys[:1], later, earlier, Reach(_NARROW, np.inf, most=SHOWN, least=SHOWN)
     )
-    pairs = searcher.search(keys, later, earlier, narrow)
+    copies = exact_copies(units, shown) if count > _LONG_LIST else shown[:0]
+    sought = is_person.copy()
+    sought[split(copies)[0]] = False
+    narrow = Reach(_NARROW, np.log2(entities + 1) - _NEARLY_PLAIN, _NARROW_SLACK, _NARROW_MOST)
+    pairs = merged(searcher.search(keys, units.rows(sought), earlier, narrow), copies)
     matches = starting_matches(units.values.kinds, within.personal)
     plain = settle(units, pairs, entities, matches, kin, threads)
+    pairs = merged(pairs, shown)
     settled = plain.settled
     among, seekers = units.rows(~settled & ~is_person), units.rows(~settled & is_person)
     floor = -np.log2(plain.hopeful_odds()) - BELOW_EVEN

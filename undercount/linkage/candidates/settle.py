@@ -10,12 +10,14 @@ from undercount.linkage.compare.units import Units, agree
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.matches import MatchClasses, evidence
 from undercount.linkage.model.prior import common_odds
+from undercount.records import HOUSEHOLD
 
 _SETTLED_ODDS = 20  # of a plain match, against being no match or a rival's
 # With under this share of the shorter list settled, most people have no settled housemate.
 _MOSTLY_SETTLED = 0.4
 _COPIES = 500  # records of each side that are compared with themselves
 _HARDLY_FILLED = 0.1  # a field that fewer pairs have says nothing of the typical one
+_SPARE_BITS = 20  # beyond singling out a record, even if its fields repeat each other somewhat
 _HOPE = 10  # matches that are hoped for among the unsettled, even where none is plain
 _SPAN = 100_000  # pairs in one piece of work
 
@@ -51,6 +53,18 @@ class PlainMatches:
         entities, people = (size - self.count for size in self._sizes)
         hoped = np.inf if self.weak else 2 * self.count + _HOPE
         return common_odds(entities, people, min(min(entities, people) / 2, hoped) + 1)
+
+
+def exact_copies(units: Units, pairs: Pairs) -> Pairs:
+    """The pairs whose first records are the same throughout, in far more than chance could be."""
+    fields = [f for f, name in enumerate(units.values.fields) if name != HOUSEHOLD]
+    one, two = (units.first[side] for side in split(pairs))
+    for field in fields:
+        same = units.codes[one, field] == units.codes[two, field]
+        pairs, one, two = pairs[same], one[same], two[same]
+    bits = (units.codes[one] >= 0) @ units.values.bits
+    copies: Pairs = pairs[bits > np.log2(len(units.codes)) + _SPARE_BITS]
+    return copies
 
 
 def settle(

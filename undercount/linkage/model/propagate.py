@@ -11,6 +11,8 @@ from undercount.compiled import Array, kernel
 
 EVEN = 0.5 + 1e-9  # a link is likelier than this, so two pairs that tie at ½ are not both links
 _NEGLIGIBLE = 1e-4  # odds too poor to move a rival's probability in its fourth decimal
+_OVERWHELMING = 1e6  # odds, against all rivals, that leave a pair certain to six decimals
+_ROUNDING = 1e-15
 # Sweeps of the messages: to settle a household's look-alikes, and to tell links from the rest.
 _SWEEPS, ROUGH_SWEEPS = 12, 4
 
@@ -18,13 +20,16 @@ _SWEEPS, ROUGH_SWEEPS = 12, 4
 def one_to_one(person: Array, entity: Array, odds: Array, sweeps: int = _SWEEPS) -> Array:
     """Probabilities from odds. Pairs too poor to sway others take a share of what those leave."""
     strong, probability = np.flatnonzero(odds > _NEGLIGIBLE), np.zeros(len(odds))
-    # Most pairs have no rival, and need no messages.
-    rivalled = _repeated(person[strong]) | _repeated(entity[strong])
-    alone, rivals = strong[~rivalled], strong[rivalled]
-    probability[alone] = odds[alone] / (1 + odds[alone])
+    # Most pairs have no rival, or none that could matter, and need no messages.
+    ends, own = (person[strong], entity[strong]), odds[strong]
+    against = (1 + _others(ends[0], own)) * (1 + _others(ends[1], own))
+    plain = (against == 1) | (own > _OVERWHELMING * against)
+    probability[strong[plain]] = (own / (own + against))[plain]
+    taken = [np.bincount(end, plain)[end] > 0 for end in ends]
+    rivals = strong[~taken[0] & ~taken[1]]
     probability[rivals] = Graph(person[rivals], entity[rivals]).probabilities(odds[rivals], sweeps)
     poor = odds.copy()
-    poor[strong] = 0
+    poor[strong[plain]] = poor[rivals] = 0
     shares = [
         np.maximum(1 - np.bincount(side, probability), 0) / (1 + np.bincount(side, poor))
         for side in (person, entity)
@@ -57,9 +62,11 @@ class Graph:
         return odds
 
 
-def _repeated(numbers: Array) -> Array:
-    repeated: Array = (np.bincount(numbers) > 1)[numbers]
-    return repeated
+def _others(end: Array, odds: Array) -> Array:
+    """By pair, the odds of its person's or entity's other pairs, and no less for rounding."""
+    total = np.bincount(end, odds)[end]
+    others: Array = np.where(np.bincount(end)[end] > 1, total * (1 + _ROUNDING) - odds, 0)
+    return others
 
 
 def _starts(ordered: Array) -> Array:
