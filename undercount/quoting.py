@@ -139,7 +139,10 @@ class Screen:
         codes: set[str] = set()
         for frame in self.frames():
             for column in frame.select(pl.col(pl.String)):
-                values = column.unique().str.to_lowercase()
+                # Folding every value is slow, and plain ASCII can be searched without it.
+                likely = column.str.contains_any(list(words), ascii_case_insensitive=True)
+                likely |= column.str.len_bytes() > column.str.len_chars()
+                values = column.filter(likely).unique().str.to_lowercase()
                 values = values.filter(values.str.contains_any(list(words)))
                 if found := _words(" ".join(values)) & words:
                     held |= found
