@@ -2,9 +2,9 @@
 
     python benchmarks/linkage_constants.py
 
-Each cell gives the wrong pairs on essnet with five fields, three_lists, ballplayers and mock_pes,
-all thinned to 60%, and then the largest change in their expected matches. Only mock_pes is searched
-for duplicates. It needs ../shared/data.
+Each cell gives the wrong pairs on three_lists, ballplayers and mock_pes, all thinned to 60%, and then
+the largest change in their expected matches. Only mock_pes is searched for duplicates. It needs
+../shared/data.
 """
 
 import tempfile
@@ -21,7 +21,7 @@ from undercount.linkage.link import link_lists
 from undercount.study.lists.ingest import read_lists
 from undercount.study.load import load_study
 
-CASES = {"essnet": 5, "three_lists": None, "ballplayers": None, "mock_pes": None}  # how many fields
+CASES = ("three_lists", "ballplayers", "mock_pes")
 CONSTANTS = {
     "compare.chances": ("_OWN_RECORDS", "_LEAST_COUNT"),
     "compare.aliases": ("_DISCOUNT", "_STRENGTH"),
@@ -55,9 +55,7 @@ def score(study_file: Path) -> tuple[int, float]:
 def main() -> None:
     data = HERE.parents[1] / "shared" / "data"
     with tempfile.TemporaryDirectory() as folder:
-        studies = [
-            copy_reference(data / n, Path(folder, n), f, thinned=True) for n, f in CASES.items()
-        ]
+        studies = [copy_reference(data / n, Path(folder, n), None, thinned=True) for n in CASES]
         wrong, matches = zip(*map(score, studies), strict=True)
         heading(f"As they stand: {wrong}", "Constant", "Halved", "Doubled")
         for place, names in CONSTANTS.items():
