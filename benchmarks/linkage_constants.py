@@ -2,9 +2,9 @@
 
     python benchmarks/linkage_constants.py
 
-Each cell gives the wrong pairs on three_lists, ballplayers and mock_pes, all thinned to 60%, and then
-the largest change in their expected matches. Only mock_pes is searched for duplicates. It needs
-../shared/data.
+Each cell gives the wrong pairs on three_lists, ballplayers and mock_pes, all thinned to 60%, and
+then the largest change in their expected matches. Only mock_pes is searched for duplicates. It
+needs ../shared/data.
 """
 
 import tempfile

@@ -84,9 +84,12 @@ def test_the_size_of_chunks_does_not_change_the_result(made, linkage, monkeypatc
 
 def test_stopping_the_search_at_an_exact_copy_changes_no_link(made, linkage, monkeypatch):
     monkeypatch.setattr(block, "_LONG_LIST", 0)
-    quick = link(made)
-    assert quick.steps[0].diagnostics.candidates < linkage.steps[0].diagnostics.candidates
-    assert quick.entities.equals(linkage.entities)
+    copies, find = [], block.exact_copies
+    monkeypatch.setattr(
+        block, "exact_copies", lambda *given: copies.append(find(*given)) or copies[-1]
+    )
+    assert link(made).entities.equals(linkage.entities)
+    assert 0.1 * true_matches(made) < len(copies[0]) < true_matches(made)
 
 
 def test_a_fit_on_a_sample_of_people_gives_nearly_the_same_count(made, linkage, monkeypatch):
