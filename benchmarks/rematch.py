@@ -17,6 +17,7 @@ import numpy as np
 import polars as pl
 from intervals import NOISY_STRATUM, essnet, generated, show
 
+from undercount.coverage.columns import locate_people
 from undercount.coverage.correction.correct import Uncorrected
 from undercount.coverage.measure import measure
 from undercount.coverage.strata.stratify import stratify
@@ -29,7 +30,6 @@ from undercount.estimators.estimate import Estimate
 from undercount.estimators.table import TOTAL, CountTable
 from undercount.linkage.link import link_lists
 from undercount.rematch.duplicates import draw_duplicates, duplicate_questions
-from undercount.rematch.people import index_people
 from undercount.rematch.reconciliation import second_look
 from undercount.rematch.result import Rematch
 from undercount.rematch.sample import draw_sample, questions
@@ -81,7 +81,8 @@ class Headlines:
         self.study, self.lists, self.linkage = population.study, population.lists, linkage
         perfect = perfect_linkage(self.lists, population.truth)
         self.tables = tabulate(self.study, self.lists, perfect, None, cross_check=False).strata
-        people, strata = index_people(linkage), stratify(self.study, self.lists, linkage)
+        people = locate_people(self.lists, linkage)
+        strata = stratify(self.study, self.lists, people)
         self.start = Uncorrected(linkage, people, strata.index, len(strata.labels), (0, 1), {})
         self.groups = [strata.index[entity] for entity in people.entity]
         self.ones = [np.ones(len(group)) for group in self.groups]

@@ -24,6 +24,8 @@ UNRESOLVED = "@unresolved"  # Boolean, beside ERRONEOUS: the record was checked,
 UNSOUGHT = "@unsought"  # Boolean, beside MOVER: the procedure seeks no census record for this mover
 ENTITY = "@entity"  # String, comparable between lists; null where the record has none
 
+SET_ASIDE = (OUT_OF_SCOPE, IMPUTED, UNSOUGHT)  # each keeps a record out of linkage
+
 NON_MOVER, OUT_MOVER, IN_MOVER = MOVER_STATUSES = ("non_mover", "out_mover", "in_mover")
 
 
@@ -52,5 +54,5 @@ class Records:
 
     def in_scope(self) -> pl.DataFrame:
         """The records that take part in linkage and estimation."""
-        flags = [name for name in (OUT_OF_SCOPE, IMPUTED, UNSOUGHT) if name in self.frame.columns]
+        flags = [name for name in SET_ASIDE if name in self.frame.columns]
         return self.frame.filter(~pl.any_horizontal(flags)) if flags else self.frame

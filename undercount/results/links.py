@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from undercount.coverage.columns import by_record, locate_people
 from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.linkage.result import Linkage
 from undercount.readers.files import write_csv
-from undercount.records import ID, Records
+from undercount.records import Records
 from undercount.results import disk
 from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder
 from undercount.study.settings import Study
@@ -16,20 +17,13 @@ from undercount.study.settings import Study
 
 def entity_table(study: Study, lists: Sequence[Records], linkage: Linkage) -> pl.DataFrame:
     """A row for every input record, in the lists' order. One out of scope has no entity."""
-    found = [
-        one.frame.select(list=pl.lit(one.name), record_id=ID).join(
-            linkage.entities.filter(list=one.name).select("record_id", "entity"),
-            on="record_id",
-            how="left",
-            maintain_order="left",
+    people = locate_people(lists, linkage)
+    strata = entity_strata(stratify(study, lists, people))["stratum"]
+    return pl.concat(
+        by_record(one, own, own.select("entity", stratum=strata[own["entity"]])).select(
+            "entity", pl.lit(one.name).alias("list"), "record_id", "stratum"
         )
-        for one in lists
-    ]
-    strata = entity_strata(stratify(study, lists, linkage))
-    return (
-        pl.concat(found)
-        .join(strata, on="entity", how="left", maintain_order="left")
-        .select("entity", "list", "record_id", pl.col("stratum").cast(pl.String))
+        for one, own in zip(lists, people.records, strict=True)
     )
 
 

@@ -5,6 +5,7 @@ There is no pickle, so reading a folder that someone else made runs none of thei
 
 import dataclasses
 import json
+from collections.abc import Collection
 from importlib import import_module
 from itertools import count
 from pathlib import Path
@@ -63,9 +64,16 @@ def write_value(folder: Path, value: object) -> None:
     (folder / _INDEX).write_text(json.dumps(encode(value)), encoding="utf-8")
 
 
-def read_value(folder: Path) -> Any:
-    def table(name: str) -> pl.DataFrame:
-        return pl.read_parquet(folder / name, glob=False, hive_partitioning=False).rechunk()
+def read_value(
+    folder: Path, columns: Collection[str] | None = None, member: int | None = None
+) -> Any:
+    """The value, or one `member` of a tuple. With `columns`, its frames have no others."""
+
+    def table(name: str, columns: Collection[str] | None = None) -> pl.DataFrame:
+        scan = pl.scan_parquet(folder / name, glob=False, hive_partitioning=False)
+        if columns is not None:
+            scan = scan.select(each for each in scan.collect_schema() if each in columns)
+        return scan.collect().rechunk()
 
     def decode(item: Any) -> Any:
         match item:
@@ -76,7 +84,7 @@ def read_value(folder: Path) -> Any:
             case {"bytes": name}:
                 return (folder / name).read_bytes()
             case {"frame": name}:
-                return table(name)
+                return table(name, columns)
             case {"array": values, "dtype": dtype, "shape": shape}:
                 if isinstance(values, str):
                     values = table(values).to_series().to_numpy(writable=True)
@@ -86,7 +94,8 @@ def read_value(folder: Path) -> Any:
                 return made(**{key: decode(member) for key, member in members.items()})
         return item
 
-    return decode(json.loads((folder / _INDEX).read_text(encoding="utf-8")))
+    index = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
+    return decode(index if member is None else index[member])
 
 
 def _dataclass(name: str, fields: set[str]) -> Any:

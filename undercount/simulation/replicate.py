@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from undercount.coverage.columns import locate_people
 from undercount.coverage.measure import measure
 from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.estimators.table import TOTAL
@@ -104,7 +105,8 @@ def _headline_as(name: str, estimates: pl.DataFrame) -> pl.DataFrame:
 def _link_errors(population: Population, linkage: Linkage) -> pl.DataFrame:
     """Errors as a run reports them: a link to the wrong entity changes no count, so is neither."""
     step = pl.col("list").replace_strict({name: at for at, name in enumerate(linkage.lists)})
-    strata = entity_strata(stratify(population.study, population.lists, linkage))
+    located = locate_people(population.lists, linkage)
+    strata = entity_strata(stratify(population.study, population.lists, located))
     matched, linked = (
         pl.col("step").min().over(key) < pl.col("step") for key in ("true", "entity")
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from undercount.coverage.columns import locate_people
 from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL
@@ -95,7 +96,7 @@ def plan_thinning(
     study = study.model_copy(update={"lists": settings, "disclosure": DisclosureSettings()})
     lists = tuple(_only(one, everywhere.filter(list=one.name)) for one in lists)
     linkage = perfect_linkage(lists, truth)
-    strata = entity_strata(stratify(study, lists, linkage)).sort("entity")["stratum"]
+    strata = entity_strata(stratify(study, lists, locate_people(lists, linkage)))["stratum"]
     return Thinning(study, lists, linkage.entities.drop("person"), strata, size, tuple(capture))
 
 

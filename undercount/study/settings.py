@@ -191,8 +191,10 @@ class Study(_Section):
         adjusted = ("sex", "age") if self.estimation.sex_ratios else ()
         return list(dict.fromkeys([*self.strata.by, *self.estimation.names(), *adjusted]))
 
-    def columns_used(self) -> list[str]:
-        """The fields, then the columns that the groupings are or come from."""
+    def grouping_columns(self) -> list[str]:
+        """The columns that the groupings are or come from."""
         derived = self.strata.derived
-        sources = [derived[name].source if name in derived else name for name in self.groupings()]
-        return list(dict.fromkeys([*self.fields, *sources]))
+        return [derived[name].source if name in derived else name for name in self.groupings()]
+
+    def columns_used(self) -> list[str]:
+        return list(dict.fromkeys([*self.fields, *self.grouping_columns()]))

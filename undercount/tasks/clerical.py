@@ -6,12 +6,13 @@ import polars as pl
 
 from undercount.linkage.clerical import fix
 from undercount.linkage.result import Linkage
+from undercount.records import WEIGHT
 from undercount.rematch.result import Rematch
 from undercount.rematch.review import decisions as clerical
 from undercount.rematch.review.queue import queue_sheet
 from undercount.results.cache import Stored
 from undercount.study.settings import Study
-from undercount.tasks.ingest import Lists, refuse_if_changed
+from undercount.tasks.ingest import Lists, load_columns, refuse_if_changed
 from undercount.tasks.rematch import as_csv
 from undercount.tasks.stage import stage
 
@@ -59,4 +60,5 @@ def set_aside_copied_verdicts(
 @stage
 def write_queue(study: Study, lists: Lists, linkage: Stored[Linkage]) -> bytes:
     """Make clerical_queue.csv."""
-    return as_csv(queue_sheet(study, lists.load(), linkage.load()), linkage)
+    records = load_columns(lists, WEIGHT, *study.fields)
+    return as_csv(queue_sheet(study, records, linkage.load()), linkage)

@@ -19,7 +19,7 @@ from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored, load_all
 from undercount.study.settings import Study
-from undercount.tasks.ingest import Lists
+from undercount.tasks.ingest import Lists, load_groupings
 from undercount.tasks.stage import load_shared, stage
 
 
@@ -86,7 +86,7 @@ def summarise(
 @stage
 def classify_records(study: Study, lists: Lists, linkage: Stored[Linkage]) -> pl.DataFrame:
     """Say which kind each record is, so that a rerun can weight them without loading the lists."""
-    return record_kinds(study, lists.load(), linkage.load())
+    return record_kinds(study, load_groupings(lists, study), linkage.load())
 
 
 @stage

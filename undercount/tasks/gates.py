@@ -10,7 +10,7 @@ from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored
 from undercount.study.settings import Study
-from undercount.tasks.ingest import Lists
+from undercount.tasks.ingest import Lists, load_columns
 from undercount.tasks.stage import stage
 
 Checks = Sequence[Check]
@@ -26,7 +26,7 @@ def check_inputs(study: Study, lists: Lists) -> Checks:
 def check_linkage(lists: Lists, linked: Stored[Linkage]) -> Checks:
     """One-to-one links, every record in one entity, and a fit that converged."""
     so_far = linked.load()
-    return tuple(linkage.check_linkage(lists.load()[: len(so_far.lists)], so_far))
+    return tuple(linkage.check_linkage(load_columns(lists)[: len(so_far.lists)], so_far))
 
 
 @stage

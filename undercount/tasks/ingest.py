@@ -10,9 +10,20 @@ from prefect.blocks.system import Secret
 
 from undercount.errors import InputError
 from undercount.readers.words import listing
-from undercount.records import Records
+from undercount.records import (
+    AREA,
+    AREA_WEIGHT,
+    CLUSTER,
+    HOUSEHOLD,
+    ID,
+    MOVER,
+    SET_ASIDE,
+    WEIGHT,
+    Records,
+)
 from undercount.results import disk
 from undercount.results.cache import Stored
+from undercount.results.store import read_value
 from undercount.study.lists import ingest
 from undercount.study.lists.files import list_files, list_sha256
 from undercount.study.settings import ListSettings, Study
@@ -64,9 +75,19 @@ def reconcile(study: Study, lists: tuple[Stored[Records], ...]) -> tuple[Records
 @stage
 def select_fields(lists: Lists, index: int, fields: tuple[str, ...]) -> Records:
     """Keep of one list only what linkage reads, so that new strata do not relink."""
-    one = lists.load()[index]
-    kept = [name for name in one.frame.columns if name in fields or name.startswith("@")]
-    return replace(one, frame=one.frame.select(kept), notes=())
+    one: Records = read_value(lists.folder, (ID, HOUSEHOLD, *SET_ASIDE, *fields), index)
+    return replace(one, notes=())
+
+
+def load_columns(lists: Lists, *columns: str) -> tuple[Records, ...]:
+    """The lists with their ids and scope, and no other columns than these."""
+    return cast(tuple[Records, ...], read_value(lists.folder, (ID, *SET_ASIDE, *columns)))
+
+
+def load_groupings(lists: Lists, study: Study) -> tuple[Records, ...]:
+    """The lists with just what puts people into strata and kinds."""
+    design = (AREA, CLUSTER, WEIGHT, AREA_WEIGHT, MOVER)
+    return load_columns(lists, *design, *study.grouping_columns())
 
 
 def refuse_if_changed(path: Path | None, sha256: str) -> None:

@@ -17,7 +17,7 @@ from undercount.records import FieldKind, Records
 from undercount.results.cache import Stored, load_all
 from undercount.results.links import entity_table, pair_table
 from undercount.study.settings import LinkageSettings, Study
-from undercount.tasks.ingest import Lists
+from undercount.tasks.ingest import Lists, load_groupings
 from undercount.tasks.stage import load_shared, stage
 
 Fields = dict[str, FieldKind]
@@ -80,7 +80,7 @@ def extract_diagnostics(linkage: Stored[Linkage]) -> dict[str, Diagnostics]:
 @stage
 def list_entities(study: Study, lists: Lists, linkage: Stored[Linkage]) -> pl.DataFrame:
     """Make entities.parquet."""
-    return entity_table(study, lists.load(), linkage.load())
+    return entity_table(study, load_groupings(lists, study), linkage.load())
 
 
 @stage

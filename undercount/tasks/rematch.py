@@ -14,7 +14,7 @@ from undercount.rematch.result import VERDICTS, Rematch
 from undercount.results.cache import Stored
 from undercount.results.disk import UNFINISHED
 from undercount.study.settings import Study
-from undercount.tasks.ingest import Lists, refuse_if_changed
+from undercount.tasks.ingest import Lists, load_columns, refuse_if_changed
 from undercount.tasks.stage import stage
 
 Design = Stored[pl.DataFrame]
@@ -30,13 +30,16 @@ def draw_sample(linkage: Stored[Linkage], size: int, seed: int) -> pl.DataFrame:
 @stage
 def draw_duplicates(linkage: Stored[Linkage], lists: Lists, size: int, seed: int) -> pl.DataFrame:
     """Choose the records whose duplicates a clerk will look for."""
-    return duplicates.draw_duplicates(linkage.load(), lists.load(), size, seed)
+    return duplicates.draw_duplicates(linkage.load(), load_columns(lists), size, seed)
 
 
 @stage
 def write_sheet(study: Study, lists: Lists, linkage: Stored[Linkage], design: Design) -> bytes:
     """Make rematch_sample.csv."""
-    return as_csv(sheet.make_sheet(study, lists.load(), linkage.load(), design.load()), linkage)
+    return as_csv(
+        sheet.make_sheet(study, load_columns(lists, *study.fields), linkage.load(), design.load()),
+        linkage,
+    )
 
 
 @stage
@@ -44,7 +47,9 @@ def write_duplicates_sheet(
     study: Study, lists: Lists, linkage: Stored[Linkage], design: Design
 ) -> bytes:
     """Make rematch_duplicates.csv."""
-    asked = sheet.duplicates_sheet(study, lists.load(), linkage.load(), design.load())
+    asked = sheet.duplicates_sheet(
+        study, load_columns(lists, *study.fields), linkage.load(), design.load()
+    )
     return as_csv(asked, linkage)
 
 
@@ -54,7 +59,10 @@ def write_disputed_sheet(
 ) -> bytes:
     """Make rematch_disputed.csv."""
     first = answered.load().first_look() if answered else VERDICTS.to_frame()
-    return as_csv(sheet.disputed_sheet(study, lists.load(), linkage.load(), first), linkage)
+    return as_csv(
+        sheet.disputed_sheet(study, load_columns(lists, *study.fields), linkage.load(), first),
+        linkage,
+    )
 
 
 @stage
@@ -68,7 +76,7 @@ def count_unsettled(linkage: Stored[Linkage], answered: Stored[Rematch]) -> int:
 @stage
 def read_questions(path: Path, sha256: str, lists: Lists, about: About) -> pl.DataFrame:
     """Find which records a file of verdicts asks about."""
-    asked = verdicts.records_asked(path, lists.load(), about)
+    asked = verdicts.records_asked(path, load_columns(lists), about)
     refuse_if_changed(path, sha256)
     return asked
 
@@ -80,7 +88,7 @@ def read_verdicts(
     """Read and check the verdicts, their second look and the verdicts on duplicates."""
     paths = (file[0] if file else None for file in files)
     designs = design.load(), duplicates_design.load()
-    rematch = verdicts.read_rematch(study, lists.load(), *designs, *paths)
+    rematch = verdicts.read_rematch(study, load_columns(lists, *study.fields), *designs, *paths)
     for file in filter(None, files):
         refuse_if_changed(*file)
     return rematch

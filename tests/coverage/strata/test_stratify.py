@@ -6,6 +6,7 @@ from pytest import approx
 
 from tests.coverage.made import cells, row, world
 from tests.coverage.survey.areas import area, measured, warned
+from undercount.coverage.columns import locate_people
 from undercount.coverage.strata.stratify import selects, stratify
 from undercount.study.settings import DerivedValue, EstimationSettings, StrataSettings
 
@@ -14,7 +15,7 @@ BY_SEX = StrataSettings(by=("sex",))
 
 
 def sizes(made):
-    strata = stratify(made.study, made.lists, made.perfect())
+    strata = stratify(made.study, made.lists, locate_people(made.lists, made.perfect()))
     return Counter(strata.labels[i] for i in strata.index), strata.findings
 
 
@@ -28,7 +29,7 @@ def test_bands_and_prefixes_are_labelled_in_order():
         "region": DerivedValue(source="postcode", prefix=2),
     }
     made = world(people, strata=StrataSettings(by=("cohort", "region"), derived=derived))
-    labels = stratify(made.study, made.lists, made.perfect()).labels
+    labels = stratify(made.study, made.lists, locate_people(made.lists, made.perfect())).labels
     assert labels == tuple(f"cohort={c},region=N1" for c in ("<1945", "1945-1964", "1990+"))
     assert sizes(made)[0]["cohort=1945-1964,region=N1"] == 220
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from undercount.coverage.columns import by_record, locate_people
 from undercount.coverage.result import Coverage
 from undercount.coverage.strata.stratify import stratify
 from undercount.coverage.strata.unlinked import with_unlinked
 from undercount.coverage.survey.kinds import classify
 from undercount.linkage.result import Linkage
-from undercount.records import ID, Records
-from undercount.rematch.people import index_people
+from undercount.records import Records
 from undercount.study.settings import Study
 
 
@@ -20,14 +20,14 @@ def record_kinds(study: Study, lists: Sequence[Records], linkage: Linkage) -> pl
 
     Duplicates divide their person's share, and a record out of scope has none.
     """
-    people = with_unlinked(lists, index_people(linkage))
-    kinds = classify(study, lists, people, stratify(study, lists, linkage))
+    located = locate_people(lists, linkage)
+    people = with_unlinked(lists, located)
+    kinds = classify(study, lists, people, stratify(study, lists, located))
     records = people.records[0]
     person, kind = records["person"].to_numpy(), kinds.index[records["entity"].to_numpy()]
     share = 1 / np.bincount(person)[person]
-    found = records.select("record_id", kind=kind, share=share / np.bincount(kind, share)[kind])
-    every = lists[0].frame.select(record_id=ID)
-    return every.join(found, on="record_id", how="left", maintain_order="left")
+    found = pl.DataFrame({"kind": kind, "share": share / np.bincount(kind, share)[kind]})
+    return by_record(lists[0], records, found)
 
 
 def record_weights(kinds: pl.DataFrame, coverage: Coverage) -> pl.DataFrame:

@@ -17,11 +17,10 @@ from undercount.coverage.strata.unlinked import with_unlinked
 from undercount.coverage.strata.values import UNKNOWN, StratumValues, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL, Bools, Ints
-from undercount.linkage.result import Linkage
 from undercount.readers.limits import MAX_STRATA
 from undercount.readers.words import listing
 from undercount.records import AREA_WEIGHT, CLUSTER, MOVER, WEIGHT, Records
-from undercount.rematch.people import index_people
+from undercount.rematch.people import PeopleIndex
 from undercount.study.settings import Study
 
 POOLED = "pooled"
@@ -66,13 +65,13 @@ def survey_position(study: Study, lists: Sequence[Records]) -> int | None:
     return next(sampled, 1 if study.estimation.regression else None)
 
 
-def stratify(study: Study, lists: Sequence[Records], linkage: Linkage) -> Strata:
+def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> Strata:
     """Give each entity each value from the first list that has it, and settle the rest.
 
     An "unknown" stratum would hold almost only unlinked people, since the linked get their value
     from another list, and its estimate would be wild. So they are shared among the real strata.
     """
-    people = with_unlinked(lists, index_people(linkage))
+    people = with_unlinked(lists, located)
     survey = survey_position(study, lists)
     asked = {name: entity_values(study, name, lists, people) for name in study.strata.by}
     names = [name for name, column in asked.items() if _comparable(column, survey)]

@@ -10,25 +10,24 @@ from undercount.rematch.people import PeopleIndex
 
 
 def set_aside(records: Records) -> pl.Series:
-    """The ids of whole-person imputations, and of movers whom the procedure does not match."""
+    """The rows of whole-person imputations, and of movers whom the procedure does not match."""
     frame = records.frame
-    marks = [name for name in (IMPUTED, UNSOUGHT) if name in frame.columns]
-    if not marks:
-        return frame[ID].clear()
+    marks = [pl.col(name) for name in (IMPUTED, UNSOUGHT) if name in frame.columns]
     in_population = ~pl.col(OUT_OF_SCOPE) if OUT_OF_SCOPE in frame.columns else pl.lit(True)
-    return frame.filter(pl.any_horizontal(marks), in_population)[ID]
+    return frame.select(pl.any_horizontal(False, *marks) & in_population).to_series().arg_true()
 
 
 def with_unlinked(lists: Sequence[Records], people: PeopleIndex) -> PeopleIndex:
     """Number each such record after its list's people, and after the linkage's entities."""
     records, entities, pattern = list(people.records), list(people.entity), people.pattern
     for position, each in enumerate(lists):
-        ids = set_aside(each)
-        if ids.is_empty():
+        rows = set_aside(each)
+        if rows.is_empty():
             continue
+        ids = each.frame[ID][rows]
         own = np.arange(len(ids))
         person, entity = len(entities[position]) + own, len(pattern) + own
-        added = pl.DataFrame({"record_id": ids, "person": person, "entity": entity})
+        added = pl.DataFrame({"record_id": ids, "person": person, "entity": entity, "row": rows})
         records[position] = pl.concat([records[position], added.cast(records[position].schema)])
         entities[position] = np.concatenate([entities[position], entity])
         pattern = np.concatenate([pattern, np.full(len(ids), 1 << position)])

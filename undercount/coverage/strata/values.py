@@ -11,7 +11,7 @@ from scipy import special
 from undercount.coverage.columns import by_person
 from undercount.coverage.result import Finding
 from undercount.estimators.table import Ints
-from undercount.linkage.prepare.standardise import standardise
+from undercount.linkage.prepare.standardise import standardise_column
 from undercount.records import AREA, CLUSTER, Records
 from undercount.rematch.people import PeopleIndex
 from undercount.study.settings import DerivedValue, Study
@@ -42,7 +42,9 @@ def entity_values(
     held = {}
     for position, records in enumerate(lists):
         if source in records.frame.columns:
-            real = standardise(records.frame, {source: kind})[source].is_not_null()
+            distinct = records.frame[source].unique()
+            unreal = distinct.filter(standardise_column(distinct, kind).is_null())
+            real = ~pl.col(source).is_in(unreal.implode())
             value = pl.when(real).then(_value(source, derived)).alias("value")
             held[position] = by_person(records, people.records[position], [value])["value"]
     held = {position: each for position, each in held.items() if each.count()}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from undercount.coverage.columns import locate_people
 from undercount.coverage.content.tables import content_error
 from undercount.coverage.correction import findings as linkage_findings
 from undercount.coverage.correction.correct import correct
@@ -23,7 +24,6 @@ from undercount.estimators.patterns import pattern_axis
 from undercount.estimators.table import Ints
 from undercount.linkage.result import Linkage
 from undercount.records import Records
-from undercount.rematch.people import index_people
 from undercount.rematch.result import Rematch
 from undercount.rematch.review.agreement import describe_agreement
 from undercount.study.settings import Study
@@ -41,8 +41,8 @@ def tabulate(
     *,
     cross_check: bool = True,
 ) -> Tabulation:
-    people = index_people(linkage)
-    strata = stratify(study, lists, linkage)
+    people = locate_people(lists, linkage)
+    strata = stratify(study, lists, people)
     layout, whole = lay_out(study, lists, people, strata), whole_lists(people, strata)
     count, replicates = len(strata.labels), _replicates(study, layout, people.pattern)
     rng = np.random.default_rng([study.seed, 0])

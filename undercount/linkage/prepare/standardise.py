@@ -1,7 +1,5 @@
 """One spelling for each value, and no value where there is only a placeholder."""
 
-from collections.abc import Mapping
-
 import polars as pl
 
 from undercount.records import FieldKind
@@ -50,18 +48,6 @@ _NO_DATES = (
 )  # fmt: skip
 # "None" and "XX" can be real categories.
 _NO_CATEGORIES = ("", "UNKNOWN", "NOT KNOWN", "NOT STATED", "MISSING")
-
-
-def standardise(frame: pl.DataFrame, fields: Mapping[str, FieldKind]) -> pl.DataFrame:
-    """A String column for each field, all null if the list lacks it."""
-    return pl.DataFrame(
-        [
-            standardise_column(frame[name], kind)
-            if name in frame.columns
-            else pl.Series(name, dtype=pl.String).extend_constant(None, frame.height)
-            for name, kind in fields.items()
-        ]
-    )
 
 
 def standardise_column(column: pl.Series, kind: FieldKind) -> pl.Series:
