@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.chains import SHORT_CHAINS
 from tests.command_line import undercount
 from tests.needs import absent
 
@@ -18,14 +19,14 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Tests that need a server share one process, and so one server; the rest go by file."""
     for item in items:
-        served = {"prefect_api", "postgres"} & set(item.fixturenames)
+        served = "prefect_api" in item.fixturenames
         item.add_marker(pytest.mark.xdist_group("server" if served else str(item.path.stem)))
 
 
 @pytest.fixture(autouse=True)
 def short_chains(monkeypatch):
-    """Latent classes stand beside every estimate from three lists. Their own tests undo this."""
-    monkeypatch.setattr("undercount.estimators.heterogeneity.latent_classes._MOST_SWEEPS", 600)
+    """The latent classes' own tests undo this."""
+    monkeypatch.setattr(*SHORT_CHAINS)
 
 
 @pytest.fixture(scope="session")

@@ -88,6 +88,8 @@ class PrefectServer:
             "SERVICES_FOREMAN_LOOP_SECONDS": "3",
             "SERVICES_FOREMAN_DEPLOYMENT_LAST_POLLED_TIMEOUT_SECONDS": "3",
         }
+        unused = ("CANCELLATION_CLEANUP", "CLEANUP_RECONCILER", "PAUSE_EXPIRATIONS")
+        settings |= {f"SERVICES_{service}_ENABLED": "false" for service in unused}
         self.settings = {f"PREFECT_SERVER_{key}": value for key, value in settings.items()}
 
     def start(self, meanwhile=lambda: None):

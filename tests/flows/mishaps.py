@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import shutil
 import zipfile
 from dataclasses import replace
@@ -72,8 +73,29 @@ def _fixed_width(frame):
 def _zipped(frame):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr("a.csv", _text(frame[:400]))
-        archive.writestr("b.csv", _text(frame[400:], include_header=False))
+        archive.writestr("b.csv", _text(frame[400:].drop("sex"), include_header=False))
     return buffer.getvalue()
+
+
+def _with_dictionary(project, patch):
+    """One that puts a number where the names are."""
+    items = [("FORENAME", 1, "DataType=Alpha"), ("BORN", 31, "")]
+    text = "".join(f"[Item]\nName={name}\nStart={at}\nLen=30\n{more}\n" for name, at, more in items)
+    (project.folder / "pes.dcf").write_text(f"[Dictionary]\n[Level]\n[Record]\n{text}")
+    _saved("dat", _fixed_width)(project, patch)
+
+
+def _names_in(section, key, header):
+    """Another of the study's files, with a name in every cell."""
+
+    def mishap(project, patch):
+        project.answer()
+        (project.folder / "other.csv").write_text(f"{header}\n{re.sub('[^,]+', MARK, header)}\n")
+        if section not in project.study.read_text():
+            project.add(section)
+        project.edit(section, f'{section}\n{key} = "other.csv"')
+
+    return mishap
 
 
 def _in_verdicts(project, patch):
@@ -115,6 +137,7 @@ def _few(rows, column):
 
 _SWAP = {"sex": "surname", "surname": "sex"}
 _TABULATE = ("tabulate", estimate.tabulating, "tabulate")
+_ANSWERS = "list,record_id,other_list,verdict,match_id"
 _LATIN = f"\n1,{MARK}\xe9\n".encode("latin-1")
 
 UNREADABLE = {
@@ -123,8 +146,9 @@ UNREADABLE = {
     "an open quote": _saved("csv", lambda frame: _text(frame) + f'1,"{MARK}\n2,3\n'.encode()),
     "a wrong encoding": _saved("csv", lambda frame: _text(frame) + _LATIN, 'encoding = "utf-8"'),
     "fixed width": _saved("txt", _fixed_width),
+    "a dictionary that does not fit": _with_dictionary,
     "a cut gzip": _saved("csv.gz", lambda frame: gzip.compress(_text(frame))[:-99]),
-    "a part with no header": _saved("zip", _zipped),
+    "a narrower part with no header": _saved("zip", _zipped),
     "a sheet with no header": _saved(
         "xlsx", _binary(pl.DataFrame.write_excel, include_header=False)
     ),
@@ -138,6 +162,9 @@ UNREADABLE = {
     "names for movers": _changed('weight = "w"', 'mover = "m"', w=1, m=NAME),
     "names in verdicts": _in_verdicts,
     "verdicts with no header": _verdicts_without_header,
+    "names in decisions": _names_in("[linkage]", "decisions", _ANSWERS),
+    "names in the second look": _names_in("[rematch]", "reconciled", _ANSWERS),
+    "names in verdicts on duplicates": _names_in("[rematch]", "duplicates", _ANSWERS),
     "a careless message": _faulty(*_TABULATE, _careless_message),
 }
 

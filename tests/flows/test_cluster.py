@@ -2,9 +2,11 @@ import os
 import shutil
 import signal
 from multiprocessing import forkserver
+from unittest.mock import patch
 
 import pytest
 
+from tests.chains import SHORT_CHAINS
 from tests.command_line import undercount
 from tests.flows import victims
 from tests.needs import absent
@@ -42,6 +44,7 @@ def test_a_cluster_gives_the_same_bytes_though_a_worker_is_killed(first_run, pro
         def setup(self, worker):
             from undercount.results.cache import Cache
 
+            patch(*SHORT_CHAINS).start()
             put = Cache.put
 
             def put_or_die(cache, stage, key, value):

@@ -26,25 +26,25 @@ def from_database(project, url):
 
 
 @pytest.fixture
-def pes_table(project, postgres):
+def pes_table(first_run, postgres):
     import psycopg
 
-    columns = ", ".join(f"{name} text" for name in project.table("pes").columns)
+    columns = ", ".join(f"{name} text" for name in first_run.table("pes").columns)
     with psycopg.connect(postgres) as connection, connection.cursor() as cursor:
         cursor.execute(
             f"DROP TABLE IF EXISTS pes_of_the_flow; CREATE TABLE pes_of_the_flow ({columns})"
         )
         with cursor.copy("COPY pes_of_the_flow FROM STDIN (FORMAT csv, HEADER)") as copy:
-            copy.write((project.folder / "pes.csv").read_bytes())
+            copy.write((first_run.folder / "pes.csv").read_bytes())
 
 
 def test_whatever_fails_no_marked_name_and_no_password_leaves_confidential(
-    first_run, project, pes_table, postgres, prefect_database, webhook, tmp_path, caplog
+    first_run, project_with_charts, pes_table, postgres, prefect_database, webhook, tmp_path, caplog
 ):
     from tests.flows.mishaps import BUG, STOPPED, UNREADABLE
     from undercount.flows.alerts import set_up_alerts
 
-    url, calls = webhook
+    project, (url, calls) = project_with_charts, webhook
     set_up_alerts(url)
     from_database(project, postgres)
     project.answer(columns=["list", "record_id", "other_list", "verdict", "match_id"])

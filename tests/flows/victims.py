@@ -7,6 +7,7 @@ import signal
 import sys
 from unittest.mock import patch
 
+from tests.chains import SHORT_CHAINS
 from tests.command_line import undercount
 from tests.prefect_server import recording
 
@@ -34,6 +35,7 @@ def killed_in(victim, study):
         return put(self, stage, key, value)
 
     patch.object(cache.Cache, "put", put_or_die).start()
+    patch(*SHORT_CHAINS).start()
     if victim == "publish":
         patch.object(publish, "write_manifest", die).start()
     with recording(False):
