@@ -9,7 +9,7 @@ from undercount.estimators.table import Floats, Ints
 
 _TEXT, _NUMBER = pl.String, pl.Float64
 
-SEX_AND_AGE = "@sex_ratios"  # the classification behind the adjustment, which is not published
+SEX_AND_AGE = "@sex_ratios"  # the classification behind the adjustment, not in domains.csv
 
 PARTS = pl.Schema(
     {

@@ -6,6 +6,7 @@ import polars as pl
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from undercount.coverage.breakdown import SEX_AND_AGE
 from undercount.coverage.result import Coverage
 from undercount.disclosure.differencing import against_differencing
 from undercount.disclosure.results import Results
@@ -13,6 +14,7 @@ from undercount.disclosure.rules import CATEGORY
 from undercount.estimators.table import TOTAL
 
 WITHHELD = "Withheld for confidentiality."
+_BANDS = f"by {SEX_AND_AGE}"
 
 Suppressed = Mapping[str, Collection[str]]  # the labels, by stratum, area, domain and category
 
@@ -26,9 +28,11 @@ def choose_suppressed(results: Results, threshold: int) -> Suppressed:
             hidden[name] = set(sizes["label"])
         else:
             hidden[name] = _small_within(sizes, name, coverage.cells, hidden, threshold)
-    if tables and TOTAL not in hidden["stratum"] and not coverage.cells.is_empty():
+    if not coverage.sex_ratios.is_empty() and _BANDS in coverage.cells.columns:
+        hidden[_BANDS] = set()  # suppressing any of these leaves their whole table out
+    if len(hidden) > 1 and TOTAL not in hidden["stratum"] and not coverage.cells.is_empty():
         hidden = against_differencing(coverage.cells, hidden, threshold)
-    domains = {label for name in tables if name != "area" for label in hidden[name]}
+    domains = {label for name in hidden.keys() - {"stratum", "area"} for label in hidden[name]}
     return {
         "stratum": hidden["stratum"],
         "area": hidden.get("area", set()),

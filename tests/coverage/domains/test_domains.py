@@ -6,8 +6,15 @@ from tests.coverage.made import cells, row, world
 from tests.coverage.survey.areas import area, joined, measured, warned
 from undercount import records as col
 from undercount.coverage.domains.weights import record_kinds, record_weights
+from undercount.disclosure.control import control
+from undercount.disclosure.results import gather
 from undercount.errors import InputError
-from undercount.study.settings import EstimationSettings, StrataSettings
+from undercount.study.settings import (
+    DerivedValue,
+    DisclosureSettings,
+    EstimationSettings,
+    StrataSettings,
+)
 
 BY_SEX = StrataSettings(by=("sex",))
 TABLES = {"F": {"11": 90, "10": 9, "01": 10}, "M": {"11": 80, "10": 8, "01": 20}}
@@ -146,3 +153,26 @@ def test_sex_ratios_raise_the_men_beside_an_unadjusted_headline(tmp_path, codes)
 def test_faulty_sex_ratios_are_refused_with_the_cause(tmp_path, rows, cause):
     with pytest.raises(InputError, match=cause):
         hidden_men(tmp_path, f"age_from,age_to,men_per_woman\n{rows}\n")
+
+
+@pytest.mark.parametrize(("last_age", "both_shown"), [(49, True), (50, False)])
+def test_sex_ratios_and_domains_do_not_give_away_the_few_between_their_bands(
+    tmp_path, last_age, both_shown
+):
+    """Three men are 50. The domains' first band ends at 49."""
+    (tmp_path / "ratios.csv").write_text(f"age_from,age_to,men_per_woman\n20,{last_age},1\n")
+    parts = [
+        area(i, table, 1, sex=sex, age=age)
+        for i in range(3)
+        for sex, table in TABLES.items()
+        for age in ("25", "70")
+    ]
+    strata = StrataSettings(by=("sex",), derived={"band": DerivedValue(source="age", breaks=(50,))})
+    made = world(
+        joined([*parts, area(0, {"11": 3}, 1, sex="M", age="50")]),
+        strata=strata,
+        estimation=asking(("sex", "band"), sex_ratios=tmp_path / "ratios.csv"),
+        disclosure=DisclosureSettings(threshold=10),
+    )
+    shown = control(gather(made.measure(), {}, ()), made.study).coverage
+    assert (shown.sex_ratios.height == 1 and shown.domains["estimate"].count() == 4) == both_shown

@@ -70,7 +70,7 @@ def classify_by_sex_and_age(
             "are estimated together here. Add sex to [strata] by, or to `covariates`."
         )
         said.append(Finding("independence", True, text))
-    labels = [name for name in names for _ in "FM"]
+    labels = [f"{sex}@{name}" for name in names for sex in "FM"]
     return Classification(SEX_AND_AGE, labels, place, None), outside, said
 
 
@@ -137,7 +137,7 @@ def adjust(tabulation: Tabulation, strata: Sequence[StratumEstimate]) -> Adjustm
     rows = pl.DataFrame(figures).fill_nan(None).iter_rows(named=True)
     labels = [*(each.label for each in strata), TOTAL]
     bands = {
-        "band": breakdown.parts["domain"].gather(men),
+        "band": breakdown.parts["domain"].gather(men).str.strip_prefix("M@"),
         "men": found.point[men],
         "women": found.point[women],
         "ratio": found.point[men] / found.point[women],

@@ -116,7 +116,7 @@ def census_cells(
     strata: Strata,
     domains: Sequence[Classification],
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The census by stratum, area and published domain; and by area and stratum alone."""
+    """The census by stratum, area and domain; and by area and stratum alone."""
     counts, kinds = frame.census, frame.kinds
     stratum = kinds.stratum[counts.kind]
     names = pl.Series([NOT_STATED])
@@ -125,8 +125,7 @@ def census_cells(
         text = by_person(census, people, [pl.col(AREA).fill_null(NOT_STATED)])[AREA]
         names = text.unique().sort()
         area = text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
-    published = [each for each in domains if each.by != SEX_AND_AGE]
-    codes, cell = cross([area, stratum, *(each.census for each in published)])
+    codes, cell = cross([area, stratum, *(each.census - NOWHERE for each in domains)])
     population = counts.size * frame.factors[counts.kind]
     correct = counts.size * frame.correct_rates[counts.kind]
     correct[counts.defined :] = 0
@@ -143,7 +142,8 @@ def census_cells(
     )
     areas = areas.group_by("area", "stratum", maintain_order=True).sum()
     labels = [
-        pl.Series(f"by {e.by}", e.labels).gather(codes[:, i]) for i, e in enumerate(published, 2)
+        pl.Series(f"by {each.by}", [f"{each.by}=", *each.labels]).gather(codes[:, at])
+        for at, each in enumerate(domains, 2)
     ]
     if AREA not in census.frame.columns:
         cells, areas = cells.with_columns(area=pl.lit(None, pl.String)), areas.clear()
