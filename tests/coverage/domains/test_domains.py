@@ -1,3 +1,4 @@
+import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
@@ -78,6 +79,18 @@ def test_a_domain_with_more_than_its_share_of_records_of_nobody_has_an_interval_
     assert warned(coverage, "coverage differs by region")
 
 
+def test_a_domain_with_no_sample_has_the_spread_of_the_others_less_their_sampling_error():
+    """Two regions of 200 sampled people have the match rates 0.9 and 0.8."""
+    tables = {"N": {"11": 45, "01": 5}, "S": {"11": 40, "01": 10}}
+    parts = [area(f"{r}{i}", t, 1, region=r) for r, t in tables.items() for i in range(4)]
+    coverage = measured(
+        [*parts, area("W", {"10": 8500}, region="W")], estimation=asking(("region",))
+    )
+    spread = (0.05 / 0.85) ** 2 - 0.15 / 0.85 / 200
+    shared = row(coverage)["se"] / row(coverage)["estimate"]
+    assert domain(coverage, "region=W")["se"] == approx(1e4 * (spread + shared**2) ** 0.5, rel=0.02)
+
+
 def test_domains_that_the_survey_cannot_test_say_so():
     everyone = pl.concat(cells(t, sex=s, **{"a:job": j}) for s, t in TABLES.items() for j in "pq")
     coverage = world(everyone, estimation=asking(("job",))).measure()
@@ -138,6 +151,10 @@ def test_sex_ratios_raise_the_men_beside_an_unadjusted_headline(tmp_path, codes)
     assert row(coverage, f"sex={codes[1]}", "sex_ratio_adjusted")["estimate"] == approx(1320)
     assert coverage.sex_ratios.row(0) == approx(("20-49", 880, 990, 8 / 9, 1.1, 1089))
     assert coverage.domains.is_empty()
+    # The clusters are all alike, so the error is that of the strata's effective tables.
+    own = [row(coverage, f"sex={code}")["se"] for code in codes]
+    assert adjusted["se"] == approx(np.hypot(*own), rel=0.1)
+    assert (adjusted["lower"] + adjusted["upper"]) / 2 == approx(adjusted["estimate"], abs=10)
 
 
 @pytest.mark.parametrize(

@@ -273,3 +273,17 @@ def test_relative_weights_that_may_hide_subsampling_ask_for_the_areas_own(held, 
 def test_a_survey_that_leaves_out_part_of_the_country_says_so():
     easy = [area(i, {"11": 98, "01": 2}, 10) for i in range(6)]
     assert warned(measured([*easy, area("rest", {"10": 7252})]), "75% of the census")
+
+
+@pytest.mark.parametrize(("slope", "second_stage"), [(-1, True), (0, False)])
+def test_only_weights_that_rise_as_response_falls_show_a_second_stage(slope, second_stage):
+    """The weights are relative, and vary widely for reasons of their own."""
+    rng = np.random.default_rng(7)
+    response = rng.uniform(0.4, 1, 40)
+    weight = np.exp(rng.normal(0, 0.3, 40)) * response**slope
+    parts = [
+        area(i, {"11": round(50 * r), "10": 50 - round(50 * r), "01": 2}, w)
+        for i, (r, w) in enumerate(zip(response, weight, strict=True))
+    ]
+    findings = measured([*parts, area("rest", {"10": 8000})]).findings
+    assert any("used as they stand" in each.text for each in findings) == second_stage

@@ -98,7 +98,7 @@ def test_a_district_with_no_sample_gets_the_common_rate_a_wider_interval_and_a_w
 
 def levels(table):
     return [
-        area(i, own, 5, g=g)
+        area(i, own, 1, g=g)
         for i in range(3)
         for g, own in (("x", {"11": 50, "01": 5}), ("y", table))
     ]
@@ -116,7 +116,7 @@ def test_a_level_that_has_no_estimate_is_named(table, cause):
 def test_a_level_that_is_all_matched_is_reported():
     coverage = measured(levels({"11": 30}), estimation=BY_G)
     assert row(coverage)["estimate"] == approx(165 + 90)
-    assert warned(coverage, "separation") and warned(coverage, 'g "y"')
+    assert warned(coverage, "separation") and warned(coverage, 'so for g "y". Merge')
 
 
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):
@@ -138,3 +138,13 @@ def test_a_spline_is_not_carried_beyond_the_surveys_range():
     coverage = world(pl.concat(children + adults), estimation=settings).measure()
     assert coverage.domains["undercount_rate"].head(21).to_numpy() == approx(12 / 52, abs=0.01)
     assert warned(coverage, "For 20% of the census, age lies beyond")
+
+
+def test_a_number_that_nearly_everyone_shares_still_has_a_slope_over_its_whole_range():
+    """All of the census's quantiles are 0, so the knots are the two ends."""
+    rare = [cells({"11": 2, "01": 1 + (x > 10)}, x=str(x)) for x in range(1, 23)]
+    settings = EstimationSettings(covariates=("x",), domains=(("x",),))
+    everyone = pl.concat([cells({"11": 4000, "01": 200}, x="0"), *rare])
+    rates = world(everyone, estimation=settings).measure().domains["undercount_rate"]
+    assert np.diff(special.logit(rates.to_numpy()), 2) == approx(0, abs=1e-6)
+    assert rates[1] > rates[0]

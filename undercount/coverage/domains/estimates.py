@@ -67,6 +67,13 @@ def limits(
     }
 
 
+def beyond_replicates(strata: Sequence[StratumEstimate]) -> Floats:
+    """The variance by which each stratum's stated error exceeds that of its replicates."""
+    drawn = limits(stratum_sizes(strata), stratum_errors(strata), 0.0, None)["se"]
+    stated = np.array([each.headline.se for each in strata], dtype=np.float64)
+    return np.asarray(np.maximum(stated**2 - drawn**2, 0))
+
+
 def domain_table(tabulation: Tabulation, strata: Sequence[StratumEstimate]) -> pl.DataFrame:
     """DOMAINS. To the replicates' variance is added that of being only a part of some strata.
 
@@ -82,9 +89,7 @@ def domain_table(tabulation: Tabulation, strata: Sequence[StratumEstimate]) -> p
     cut = np.clip(1 - ratio(squares @ sizes, point), 0, 1)
     chance = np.maximum(point - counted, 0) * ratio(point, counted, 1)
     further = np.maximum((parts["synthetic"].to_numpy() * point) ** 2 * (cut > 1e-9), chance * cut)
-    drawn = limits(sizes, stratum_errors(strata), 0.0, None)["se"]
-    stated = np.array([each.headline.se for each in strata], dtype=np.float64)
-    further += squares @ np.maximum(stated**2 - drawn**2, 0)
+    further += squares @ beyond_replicates(strata)
 
     figures = limits(point, found.errors, further, tabulation.degrees_of_freedom)
     figures["lower"] = np.maximum(figures["lower"], np.minimum(counted, point) * (cut > 1e-9))

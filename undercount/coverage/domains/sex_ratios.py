@@ -16,6 +16,7 @@ from undercount.coverage.breakdown import SEX_AND_AGE
 from undercount.coverage.columns import by_person
 from undercount.coverage.domains.classification import NOWHERE, Classification
 from undercount.coverage.domains.estimates import (
+    beyond_replicates,
     limits,
     part_populations,
     stratum_errors,
@@ -127,11 +128,11 @@ def adjust(tabulation: Tabulation, strata: Sequence[StratumEstimate]) -> Adjustm
     # A band's added men go to the strata in proportion to the men who are there.
     spread = ratio(found.shares[men].toarray() * sizes, found.point[men, None]).T @ added
     errors = stratum_errors(strata) + spread[:, 1:] - spread[:, :1]
-    point = sizes + spread[:, 0]
+    point, further = sizes + spread[:, 0], np.nan_to_num(beyond_replicates(strata))
     figures = limits(
         np.append(point, point.sum()),
         np.vstack([errors, errors.sum(axis=0)]),
-        0.0,
+        np.append(further, further.sum()),
         tabulation.degrees_of_freedom,
     )
     rows = pl.DataFrame(figures).fill_nan(None).iter_rows(named=True)
