@@ -74,6 +74,14 @@ def test_the_limits_allow_a_third_and_three_times_the_matches_that_strangers_swa
     assert limits == approx([-2 * swamped, 2 / 3 * swamped], rel=0.1)
 
 
+def test_fields_that_never_err_give_petersens_standard_error():
+    others = pattern_probabilities(np.full(5, 0.001))
+    within = np.outer([8000**2 / 2, 5000**2 / 2], others)
+    matches = 4000 * pattern_probabilities(np.ones(5))
+    result = linkage_free_dependent(matches + 4e7 * others, within, 8000, 5000)
+    assert result.se == approx((8000 * 5000 * 4000 * 1000 / 4000**3) ** 0.5, rel=0.05)
+
+
 def test_the_foretold_non_matches_err_by_the_variance_that_is_allowed_for():
     rate, rng = 4e-6, np.random.default_rng(1)
     pairs = np.array([[2000**2 / 2], [1000**2 / 2]])
