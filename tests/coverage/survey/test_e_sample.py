@@ -138,6 +138,7 @@ def test_imputations_are_out_of_the_formula_and_in_the_net_undercount():
     assert coverage.components.row(0) == approx(("total", 1900, 1800, 0, 20, 80, 200, 100, 2000))
     assert coverage.components["imputed"].to_list() == [80, 20, 60]
     assert coverage.small_areas["estimate"].to_list() == approx([1000, 1000])
+    assert coverage.small_areas["counted"].to_list() == approx([900, 900])
 
 
 def test_all_linked_records_marked_correct_do_not_outweigh_a_sample_of_the_unlinked():
