@@ -1,0 +1,152 @@
+"""Long tables, kept as Parquet in batches and unpacked a column or a batch at a time.
+
+A census takes about 180 bytes a record as a polars frame of text, and a fifth of that packed. A
+`PackedFrame` has the few methods of a DataFrame that work on some columns or some rows, so code
+that takes a `Frame` serves both, and never holds a long table whole.
+"""
+
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+BATCH = 2**19  # rows. A table with no more than this is not packed
+
+
+@dataclass(frozen=True)
+class PackedFrame:
+    heights: tuple[int, ...]  # of each batch as it was packed
+    pieces: dict[str, tuple[bytes | Path, ...]]  # by column and batch, a Parquet file of one column
+    kept: pl.Series | None = None  # by packed row, whether it has passed every `filter`
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.pieces)
+
+    @property
+    def width(self) -> int:
+        return len(self.pieces)
+
+    @property
+    def height(self) -> int:
+        return sum(self.heights) if self.kept is None else int(self.kept.sum())
+
+    def __len__(self) -> int:
+        return self.height
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.pieces
+
+    def __iter__(self) -> Iterator[pl.Series]:
+        return (self[name] for name in self.pieces)
+
+    def __getitem__(self, name: str) -> pl.Series:
+        return pl.concat([self._piece(name, at) for at in range(len(self.heights))], rechunk=True)
+
+    def select(self, *wanted: str | pl.Expr, **named: str | pl.Expr) -> pl.DataFrame:
+        """Unpacks only the columns that are named. Wildcards are not supported."""
+        asked = (pl.col(one) if isinstance(one, str) else one for one in (*wanted, *named.values()))
+        names = dict.fromkeys(name for one in asked for name in one.meta.root_names())
+        return pl.DataFrame([self[name] for name in names]).select(*wanted, **named)
+
+    def filter(self, mask: pl.Series) -> "PackedFrame":
+        mask = mask.fill_null(False)
+        if self.kept is not None:
+            mask = self.kept.clone().scatter(self.kept.arg_true(), mask)
+        return self if mask.all() else replace(self, kept=mask)
+
+    def with_columns(self, *columns: pl.Series) -> "PackedFrame":
+        pieces = dict(self.pieces)
+        for column in columns:
+            if self.kept is not None:
+                places = self.kept.cum_sum().set(~self.kept, None) - 1
+                column = column.gather(places)
+            spans = zip(self._starts(), self.heights, strict=False)
+            pieces[column.name] = tuple(_packed(column.slice(*span)) for span in spans)
+        return replace(self, pieces=pieces)
+
+    def _starts(self) -> list[int]:
+        return [0, *accumulate(self.heights)]
+
+    def _piece(self, name: str, at: int) -> pl.Series:
+        values = pl.read_parquet(self.pieces[name][at], glob=False, hive_partitioning=False)
+        column = values.to_series().alias(name)
+        if self.kept is None:
+            return column
+        return column.filter(self.kept.slice(self._starts()[at], self.heights[at]))
+
+
+Frame = pl.DataFrame | PackedFrame
+
+
+def pack(parts: Iterable[pl.DataFrame]) -> Frame:
+    """Frames with the same columns, end to end. At most a batch and a part are unpacked at once."""
+    heights: list[int] = []
+    pieces: dict[str, list[bytes | Path]] = {}
+    waiting: pl.DataFrame | None = None
+
+    def put(batch: pl.DataFrame) -> None:
+        heights.append(batch.height)
+        for column in batch:
+            pieces.setdefault(column.name, []).append(_packed(column))
+
+    for part in parts:
+        waiting = part if waiting is None else pl.concat([waiting, part], rechunk=False)
+        while waiting.height > BATCH:
+            put(waiting.head(BATCH))
+            waiting = waiting.slice(BATCH)
+    if waiting is None or not heights:
+        return pl.DataFrame() if waiting is None else waiting.rechunk()
+    put(waiting)
+    return PackedFrame(tuple(heights), {name: tuple(each) for name, each in pieces.items()})
+
+
+def batches(frame: Frame, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
+    """The rows in order, a batch at a time."""
+    names = frame.columns if columns is None else columns
+    if isinstance(frame, pl.DataFrame):
+        yield frame if columns is None else frame.select(names)
+        return
+    for at in range(len(frame.heights)):
+        yield pl.DataFrame([frame._piece(name, at) for name in names])
+
+
+def by_batch(
+    frame: Frame, work: Callable[[pl.DataFrame], pl.Series], columns: Sequence[str] | None = None
+) -> pl.Series:
+    """The results of work that looks at one row at a time, end to end."""
+    return pl.concat([work(batch) for batch in batches(frame, columns)], rechunk=True)
+
+
+def take(frame: Frame, rows: pl.Series, columns: Sequence[str] | None = None) -> pl.DataFrame:
+    """Some rows, in the order given."""
+    names = frame.columns if columns is None else columns
+    if isinstance(frame, pl.DataFrame):
+        return frame[rows] if columns is None else frame.select(names)[rows]
+    places = (rows if frame.kept is None else frame.kept.arg_true().gather(rows)).to_numpy()
+    whole, starts, order = replace(frame, kept=None), frame._starts(), np.argsort(places)
+    found = []
+    for at, own in enumerate(np.split(places[order], np.searchsorted(places[order], starts[1:-1]))):
+        if len(own) or not at:
+            columns_here = (whole._piece(name, at).gather(own - starts[at]) for name in names)
+            found.append(pl.DataFrame(map(compacted, columns_here)))
+    return pl.concat(found)[np.argsort(order)]
+
+
+def compacted(values: pl.Series) -> pl.Series:
+    """A copy of a few strings, which would otherwise keep all of their column's text alive."""
+    return values + "" if values.dtype == pl.String else values
+
+
+def unpacked(frame: Frame) -> pl.DataFrame:
+    return frame if isinstance(frame, pl.DataFrame) else pl.DataFrame(list(frame))
+
+
+def _packed(column: pl.Series) -> bytes:
+    file = io.BytesIO()
+    column.rechunk().to_frame("values").write_parquet(file, compression="lz4", statistics=False)
+    return file.getvalue()
