@@ -5,6 +5,8 @@ from typing import Literal
 
 import polars as pl
 
+from undercount.frames import Frame
+
 FieldKind = Literal["name", "category", "number", "date", "code", "text"]
 
 # A study's fields cannot start with "@", so these never collide with them.
@@ -47,12 +49,14 @@ class Records:
     """
 
     name: str
-    frame: pl.DataFrame
+    frame: Frame  # packed, if the list is long
     unique: bool = False
     notes: tuple[str, ...] = ()
     short_years: tuple[str, ...] = ()  # the dates whose century had to be guessed
 
-    def in_scope(self) -> pl.DataFrame:
+    def in_scope(self) -> Frame:
         """The records that take part in linkage and estimation."""
         flags = [name for name in SET_ASIDE if name in self.frame.columns]
-        return self.frame.filter(~pl.any_horizontal(flags)) if flags else self.frame
+        if not flags:
+            return self.frame
+        return self.frame.filter(self.frame.select(~pl.any_horizontal(flags)).to_series())

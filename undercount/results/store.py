@@ -14,6 +14,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from undercount.frames import PackedFrame
+from undercount.results import disk
+
 FIRST_TABLE = "0.parquet"
 _INDEX = "value.json"
 _INLINE = 4096  # an array with no more elements than this is not worth a file
@@ -32,6 +35,14 @@ def write_value(folder: Path, value: object) -> None:
         frame.rechunk().write_parquet(folder / name, compression_level=1, statistics=False)
         return name
 
+    def piece(packed: bytes | Path) -> str:
+        name = f"{next(numbers)}.parquet"
+        if isinstance(packed, Path):
+            disk.share(packed, folder / name)
+        else:
+            (folder / name).write_bytes(packed)
+        return name
+
     def encode(item: object) -> object:
         match item:
             case np.generic():
@@ -48,6 +59,10 @@ def write_value(folder: Path, value: object) -> None:
                 return {"bytes": name}
             case pl.DataFrame():
                 return {"frame": table(item)}
+            case PackedFrame():
+                pieces = {name: list(map(piece, each)) for name, each in item.pieces.items()}
+                kept = None if item.kept is None else table(item.kept.to_frame("kept"))
+                return {"pieces": pieces, "heights": item.heights, "kept": kept}
             case np.ndarray() if item.dtype.kind in "biuf":
                 flat = item.ravel()
                 small = flat.size <= _INLINE
@@ -67,7 +82,10 @@ def write_value(folder: Path, value: object) -> None:
 def read_value(
     folder: Path, columns: Collection[str] | None = None, member: int | None = None
 ) -> Any:
-    """The value, or one `member` of a tuple. With `columns`, its frames have no others."""
+    """The value, or one `member` of a tuple. With `columns`, its frames have no others.
+
+    A packed frame is read from the folder as it is used, so the folder must outlive it.
+    """
 
     def table(name: str, columns: Collection[str] | None = None) -> pl.DataFrame:
         scan = pl.scan_parquet(folder / name, glob=False, hive_partitioning=False)
@@ -85,6 +103,13 @@ def read_value(
                 return (folder / name).read_bytes()
             case {"frame": name}:
                 return table(name, columns)
+            case {"pieces": pieces, "heights": heights, "kept": kept}:
+                files = {
+                    column: tuple(folder / name for name in names)
+                    for column, names in pieces.items()
+                    if columns is None or column in columns
+                }
+                return PackedFrame(tuple(heights), files, kept and table(kept).to_series())
             case {"array": values, "dtype": dtype, "shape": shape}:
                 if isinstance(values, str):
                     values = table(values).to_series().to_numpy(writable=True)
