@@ -38,7 +38,7 @@ def linkage(made):
 
 
 def assert_consistent(linkage):
-    assert linkage.entities.schema == ENTITIES
+    assert linkage.entities.drop("row").schema == ENTITIES
     people = linkage.entities.unique(["list", "person"])
     assert not people.select("list", "entity").is_duplicated().any()
     for step in linkage.steps:
@@ -72,7 +72,7 @@ def test_neither_threads_nor_row_order_change_the_result():
         replace(r, frame=r.frame.sample(fraction=1, shuffle=True, seed=2)) for r in made.lists
     ]
     one, two = link(made), link(made, shuffled, threads=3)
-    assert one.entities.equals(two.entities)
+    assert one.entities.drop("row").equals(two.entities.drop("row"))
     assert one.steps[0].pairs.equals(two.steps[0].pairs)
 
 

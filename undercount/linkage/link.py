@@ -61,6 +61,7 @@ def collect(people: Sequence[People], steps: Sequence[Step]) -> Linkage:
             record_id=ID,
             person=pl.Series(each.person),
             entity=pl.Series(entity[each.person]),
+            row="row",
         )
         for each, entity in zip(people, numbers, strict=True)
     ]

@@ -85,7 +85,8 @@ class Step:
 @dataclass(frozen=True)
 class Linkage:
     lists: tuple[str, ...]
-    entities: pl.DataFrame  # ENTITIES: a row for each record in scope
+    # ENTITIES, for each record in scope. The linker adds each record's `row` in its list's frame.
+    entities: pl.DataFrame
     steps: tuple[Step, ...]  # one for each list after the first
     # DUPLICATES: the pairs that the search within each list scored, but for the hopeless.
     duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)

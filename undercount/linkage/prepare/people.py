@@ -12,7 +12,7 @@ from undercount.linkage.prepare.dates import without_heaps
 from undercount.linkage.prepare.placeholders import placeholder_names
 from undercount.linkage.prepare.standardise import standardise_column
 from undercount.linkage.result import DUPLICATES
-from undercount.records import HOUSEHOLD, ID, FieldKind, Records
+from undercount.records import HOUSEHOLD, ID, SET_ASIDE, FieldKind, Records
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class People:
     """
 
     name: str
-    ids: pl.DataFrame  # ID
+    ids: pl.DataFrame  # ID, and `row` in the list's frame
     person: Array
     columns: dict[str, CodedColumn]  # every field, all missing if the list lacks it
     household: Array | None  # numbered in order of first record, or −1
@@ -61,10 +61,17 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
         labels = frame[HOUSEHOLD][order]
         household = np.where(labels.is_null().to_numpy(), -1, number_values(labels)[0])
     columns = {name: column.take(order) for name, column in zip(fields, coded, strict=True)}
-    people = People(
-        records.name, frame.select(ID)[order], np.arange(len(order)), columns, household
-    )
+    ids = pl.DataFrame([frame[ID], _rows_in_scope(records).alias("row")])[order]
+    people = People(records.name, ids, np.arange(len(order)), columns, household)
     return _without_placeholders(people, fields)
+
+
+def _rows_in_scope(records: Records) -> pl.Series:
+    rows = pl.int_range(records.frame.height, dtype=pl.UInt32, eager=True)
+    flags = [name for name in SET_ASIDE if name in records.frame.columns]
+    return (
+        rows.filter(~records.frame.select(pl.any_horizontal(flags)).to_series()) if flags else rows
+    )
 
 
 def _without_placeholders(people: People, fields: Mapping[str, FieldKind]) -> People:
