@@ -1,44 +1,120 @@
 """A list's columns, by person instead of by record."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from undercount.estimators.table import Bools, Ints
+from undercount.frames import batches, compacted, pack, take
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
-from undercount.rematch.people import PeopleIndex, index_people
+from undercount.rematch.people import PeopleIndex, index_people, narrow
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Coded:
+    values: pl.Series  # those that occur, in order
+    codes: Ints  # into `values`, or UNKNOWN
+
+    @classmethod
+    def of(cls, column: pl.Series) -> "Coded":
+        values = column.drop_nulls().unique().sort()
+        return cls(values, narrow(places_among(column, values).fill_null(UNKNOWN)))
+
+    def recoded(self, codes: pl.Series) -> Ints:
+        """The codes under another numbering, given each value's code there or null."""
+        return narrow(np.append(codes.fill_null(UNKNOWN), UNKNOWN))[self.codes]
+
+
+def places_among(column: pl.Series, values: pl.Series) -> pl.Series:
+    """Each entry's place among some distinct values, or null."""
+    places = values.to_frame("value").with_columns(place=pl.row_index().cast(pl.Int32))
+    return column.to_frame("value").join(
+        places, on="value", how="left", nulls_equal=True, maintain_order="left"
+    )["place"]
 
 
 def locate_people(lists: Sequence[Records], linkage: Linkage) -> PeopleIndex:
-    """Each record also gets its `row` in its list, so that ids are looked up only once."""
+    """Each record has its `row` in its list, and the ids of a long list are packed."""
     people = index_people(linkage)
-    rows = (each.frame.select(record_id=ID, row=pl.row_index()) for each in lists)
-    records = tuple(
-        own.join(row, on="record_id", maintain_order="left")
-        for own, row in zip(people.records, rows, strict=True)
-    )
-    return replace(people, records=records)
+    records, ids = list(people.records), [own.select("record_id") for own in people.ids]
+    for at, each in enumerate(lists):
+        if "row" not in records[at].columns:
+            rows = places_among(ids[at].to_series(), each.frame[ID])
+            records[at] = records[at].with_columns(row=rows.cast(pl.UInt32))
+    return replace(people, records=tuple(records), ids=tuple(pack([own]) for own in ids))
 
 
 def by_person(records: Records, people: pl.DataFrame, columns: Sequence[pl.Expr]) -> pl.DataFrame:
-    """A row for each located person, in order: the first value that any of their records holds."""
-    values = records.frame.select(pl.col(ID), *columns).drop(ID)
-    person = people["person"].to_numpy()
-    copies = np.bincount(person)
-    row = np.zeros(len(copies), dtype=np.uint32)
+    """A row for each located person, in order: the first value that any of their records holds.
+
+    Each of the `columns` must look at one record at a time.
+    """
+    values = pl.concat(
+        batch.select(pl.row_index("@row"), *columns).drop("@row")
+        for batch in batches(records.frame, _sources(columns))
+    )
+    return _first_values(values.rechunk(), people)
+
+
+def by_some_people(
+    records: Records, people: pl.DataFrame, columns: Sequence[pl.Expr], wanted: Bools
+) -> pl.DataFrame:
+    """The rows of `by_person` that are wanted."""
+    if wanted.all():
+        return by_person(records, people, columns)
+    own = people.filter(wanted[people["person"].to_numpy()])
+    few = replace(records, frame=take(records.frame, own["row"], _sources(columns)))
+    own = own.with_columns(person=pl.col("person").rank("dense") - 1, row=pl.row_index())
+    return by_person(few, own, columns)
+
+
+def coded_by_person(
+    records: Records,
+    people: pl.DataFrame,
+    name: str,
+    read: Callable[[pl.Series], pl.Series] = pl.Series.clone,
+) -> Coded:
+    """One column as in `by_person`. `read` is given only distinct entries, and gives their values."""
+    entries, places, start = [], [], 0
+    for batch in batches(records.frame, [name]):
+        distinct = batch[name].unique()
+        places.append(places_among(batch[name], distinct) + start)
+        entries.append(compacted(read(distinct)))
+        start += len(distinct)
+    every = pl.concat(entries, rechunk=True)
+    values = every.drop_nulls().unique().sort()
+    by_row = places_among(every, values).gather(pl.concat(places, rechunk=True))
+    found = Coded(values, narrow(_first_values(by_row.to_frame(), people)["place"].fill_null(UNKNOWN)))
+    held = np.zeros(len(values) + 1, dtype=np.bool_)
+    held[found.codes] = True
+    return Coded(values.filter(held[:-1]), found.recoded(pl.Series(np.cumsum(held[:-1]) - 1)))
+
+
+def _sources(columns: Sequence[pl.Expr]) -> list[str]:
+    return list(dict.fromkeys(name for one in columns for name in one.meta.root_names())) or [ID]
+
+
+def _first_values(values: pl.DataFrame, people: pl.DataFrame) -> pl.DataFrame:
+    person, later = people["person"].to_numpy(), people.filter(pl.col("copy") > 0)
+    row = np.zeros(people.height - later.height, dtype=np.uint32)
     row[person] = people["row"].to_numpy()
-    if len(copies) == len(person):
-        return values[row]
-    repeated = people.filter(copies[person] > 1).sort("person", "record_id")
+    if later.is_empty():
+        return values[pl.Series(row)]
+    several = np.zeros(len(row), dtype=np.bool_)
+    several[later["person"].to_numpy()] = True
+    repeated = people.filter(several[person]).sort("person", "copy")
     merged = (
         values[repeated["row"]]
         .group_by(repeated["person"].alias("@person"), maintain_order=True)
         .agg(pl.all().drop_nulls().first())
     )
-    row[copies > 1] = values.height + np.arange(merged.height)
-    return pl.concat([values, merged.drop("@person")])[row]
+    row[several] = values.height + np.arange(merged.height)
+    return pl.concat([values, merged.drop("@person")])[pl.Series(row)]
 
 
 def by_record(records: Records, people: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:

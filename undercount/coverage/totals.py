@@ -8,7 +8,7 @@ from undercount.estimators.table import Floats, Ints
 
 
 def totals(group: Ints, groups: int, weight: ArrayLike | None = None) -> Floats:
-    return np.bincount(group, weight, groups).astype(np.float64)
+    return np.bincount(group, weight, groups).astype(np.float64, copy=False)
 
 
 def row_totals(

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
-import polars as pl
+import numpy as np
+from numpy.typing import NDArray
 
 from undercount.checks import Check
 from undercount.expectations.gate import BUG, Measurements, Rule, apply
 from undercount.linkage.result import Linkage, Step
 from undercount.records import ID, Records
+from undercount.frames import by_batch
+from undercount.rematch.people import records_of
 
 RULES = (
     Rule(
@@ -73,16 +76,25 @@ def check_linkage(lists: Sequence[Records], linkage: Linkage) -> list[Check]:
 
 
 def _entities(records: Records, linkage: Linkage) -> Measurements:
-    own = linkage.entities.filter(pl.col("list") == records.name).drop_nulls()
-    ids = records.in_scope()[ID]
-    people, entities = own["person"].n_unique(), own["entity"].n_unique()
-    absent = (~ids.is_in(own["record_id"].implode())).sum()
+    own, scope = records_of(linkage, records.name).drop_nulls(), records.in_scope()
+    person, entity = (own[side].to_numpy() for side in ("person", "entity"))
+    people, entities = _distinct(person), _distinct(entity)
+    together = _distinct(person.astype(np.uint64) << 32 | entity)
+    # Hashes are sorted far sooner than ids, and in a quarter of the memory.
+    placed = np.sort(own["record_id"].hash().to_numpy())
+    listed = np.sort(by_batch(scope, lambda batch: batch[ID].hash(), [ID]).to_numpy())
+    absent = 0 if np.array_equal(placed, listed) else int((~np.isin(listed, placed)).sum())
     return {
         "subject": records.name,
-        "misplaced": absent + abs(own.height - len(ids)),
-        "shared": 2 * own.n_unique(["person", "entity"]) - people - entities,
-        "duplicates": None if records.unique else 1 - people / len(ids),
+        "misplaced": absent + abs(own.height - len(listed)),
+        "shared": 2 * together - people - entities,
+        "duplicates": None if records.unique else 1 - people / len(listed),
     }
+
+
+def _distinct(numbers: NDArray[np.integer]) -> int:
+    ordered = np.sort(numbers)
+    return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(len(ordered))
 
 
 def _fit(step: Step) -> Measurements:

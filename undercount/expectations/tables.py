@@ -7,6 +7,7 @@ from undercount.checks import Check
 from undercount.coverage.tables import Tabulation
 from undercount.expectations.gate import BUG, Rule, apply
 from undercount.linkage.result import Linkage
+from undercount.rematch.people import records_of
 
 LIST_RULES = (
     Rule(
@@ -34,7 +35,7 @@ def check_tables(linkage: Linkage, tabulation: Tabulation) -> list[Check]:
     lists = []
     for name in linkage.lists:
         own = pl.col("list") == name
-        people = linkage.entities.filter(own)["person"].n_unique()
+        people = int(np.count_nonzero(np.bincount(records_of(linkage, name)["person"].to_numpy())))
         margin = float(tabulation.margins.filter(own)["people"].sum())
         lists.append({"subject": name, "discrepancy": abs(margin - people) / max(people, 1)})
     strata = [

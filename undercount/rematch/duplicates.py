@@ -8,14 +8,17 @@ so the lesser is nearly always unlinked, and the sample need look at few of the 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from undercount.estimators.table import Bools, Floats, Ints
+from undercount.frames import BATCH, Frame
 from undercount.linkage.result import Linkage
 from undercount.records import Records
-from undercount.rematch.people import PeopleIndex, index_people
+from undercount.rematch.ids import numbered
+from undercount.rematch.people import PeopleIndex, index_people, narrow, records_of
 from undercount.rematch.result import DESIGN, VERDICTS
 from undercount.rematch.sample import SCORE_CUTS, TWO_SLIPS, UNSEEN_FALSE_LINKS, Bins, draw_list
 
@@ -30,7 +33,7 @@ _UNSEEN_DUPLICATES = 0.003
 class Duplicates:
     """One list's records, in the order of `PeopleIndex.records`."""
 
-    ids: pl.Series
+    ids: Frame  # of `record_id`
     person: Ints
     copies: Ints  # the records that were merged into its person
     pattern: Ints  # of its entity
@@ -50,18 +53,27 @@ class Duplicates:
         charged = np.where(self.person[record] == self.person[twin], 0, (1 + order) / 2)
         return np.asarray(1 - (1 - charged) / copies)
 
-    @property
-    def stake(self) -> Floats:
-        """About how much of a person hangs on each record's verdict."""
-        alone = np.where(self.fully_linked, 0.5, 0.5 + self.fully_linked.mean() / 2)
-        return np.where(self.merged, 1 - 1 / self.copies, alone)
+    def stake(self, records: Ints | slice) -> Floats:
+        """About how much of a person hangs on these records' verdicts."""
+        alone = np.where(self.fully_linked[records], 0.5, 0.5 + self._share_fully_linked / 2)
+        copies = self.copies[records]
+        return np.where(copies > 1, 1 - 1 / copies, alone)
+
+    @cached_property
+    def _share_fully_linked(self) -> float:
+        return float(self.fully_linked.mean())
 
     def bins(self) -> Bins:
-        number = np.digitize(self.score, SCORE_CUTS)
-        number[(number == 0) & self.fully_linked] = FULLY_LINKED
-        unseen = np.where(self.fully_linked, UNSEEN_FALSE_LINKS, _UNSEEN_DUPLICATES)
-        unseen = np.where(self.merged, UNSEEN_FALSE_LINKS + TWO_SLIPS, unseen)
-        return Bins.of(self.score, number, (self.score * (1 - self.score) + unseen) * self.stake**2)
+        number, variance = np.zeros(len(self.score), dtype=np.uint8), np.zeros(len(self.score))
+        for at in range(0, len(number), BATCH):
+            part = slice(at, at + BATCH)
+            score, linked = self.score[part], self.fully_linked[part]
+            band = np.digitize(score, SCORE_CUTS)
+            number[part] = np.where((band == 0) & linked, FULLY_LINKED, band)
+            unseen = np.where(linked, UNSEEN_FALSE_LINKS, _UNSEEN_DUPLICATES)
+            unseen = np.where(self.copies[part] > 1, UNSEEN_FALSE_LINKS + TWO_SLIPS, unseen)
+            variance[part] = (score * (1 - score) + unseen) * self.stake(part) ** 2
+        return Bins.of(self.score, narrow(number), variance)
 
 
 def find_duplicates(linkage: Linkage, people: PeopleIndex, position: int) -> Duplicates:
@@ -70,15 +82,15 @@ def find_duplicates(linkage: Linkage, people: PeopleIndex, position: int) -> Dup
     Two people who are linked to different people of another list are not taken for duplicates.
     """
     records = people.records[position]
-    person = records["person"].to_numpy().astype(np.int64)
-    copies = np.bincount(person)[person]
+    person = narrow(records["person"].to_numpy().view(np.int32))
+    copies = narrow(np.bincount(person))[person]
     pattern = people.pattern[records["entity"].to_numpy()]
-    score, twin = (copies > 1).astype(np.float64), np.arange(len(person))
+    score, twin = (copies > 1).astype(np.float64), narrow(np.arange(len(person), dtype=np.int32))
 
     pairs = linkage.duplicates.filter(list=linkage.lists[position])
-    places = records.select("record_id").with_row_index("one")
-    pairs = pairs.join(places, on="record_id").join(
-        places.select(other_id="record_id", two="one"), on="other_id"
+    places = numbered(pl.concat([pairs["record_id"], pairs["other_id"]]), people.ids[position])
+    pairs = pairs.join(places.rename({"place": "one"}), on="record_id").join(
+        places.select(other_id="record_id", two="place"), on="other_id"
     )
     one, two, chance = (pairs[name].to_numpy() for name in ("one", "two", "probability"))
     one, two, chance = np.append(one, two), np.append(two, one), np.append(chance, chance)
@@ -88,24 +100,21 @@ def find_duplicates(linkage: Linkage, people: PeopleIndex, position: int) -> Dup
     score[one[rising]], twin[one[rising]] = chance[rising], two[rising]
 
     everywhere = pattern == (1 << len(linkage.lists)) - 1
-    return Duplicates(records["record_id"], person, copies, pattern, score, twin, everywhere)
+    return Duplicates(people.ids[position], person, copies, pattern, score, twin, everywhere)
 
 
 def draw_duplicates(
     linkage: Linkage, lists: Sequence[Records], size: int, seed: int
 ) -> pl.DataFrame:
     """Draw `size` records of each list that is not `unique`. Returns DESIGN."""
-    frames = [DESIGN.to_frame()]
-    if all(each.unique for each in lists):
-        return frames[0]
-    people = index_people(linkage)
+    frames = []
     for position, records in enumerate(lists):
         if not records.unique:
-            found = find_duplicates(linkage, people, position)
-            members = found.ids.to_frame().with_row_index("member")
+            bins = find_duplicates(linkage, index_people(linkage), position).bins()
+            ids = records_of(linkage, records.name)["record_id"]
             rng = np.random.default_rng([seed, len(lists), position])
-            frames.append(draw_list(records.name, members, found.bins(), size, rng))
-    return pl.concat(frames)
+            frames.append(draw_list(records.name, ids, bins, size, rng))
+    return pl.concat(frames) if frames else DESIGN.to_frame()
 
 
 def duplicate_questions(design: pl.DataFrame) -> pl.DataFrame:

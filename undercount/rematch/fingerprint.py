@@ -1,15 +1,19 @@
 """Ties each question to the lists as they were when it was drawn."""
 
 import hashlib
-from collections.abc import Collection, Sequence
+import io
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
+from undercount.frames import BATCH, Frame, batches
 from undercount.records import ID, Records
 
 FINGERPRINT = "fingerprint"  # the sheet's last column: those of the two lists, joined by a hyphen
 # The first letter of a fingerprint. It changes whenever a release reads some values differently.
 _READING = "m"
+
+Fingerprints = Mapping[str, str]  # by list
 
 
 def fingerprints(lists: Sequence[Records], fields: Collection[str]) -> dict[str, str]:
@@ -20,8 +24,10 @@ def fingerprints(lists: Sequence[Records], fields: Collection[str]) -> dict[str,
     found = {}
     for one in lists:
         held = sorted(set(fields) & set(one.frame.columns))
-        columns = one.in_scope().select(ID, *held).sort(ID).get_columns()
-        found[one.name] = _READING + ".".join(map(_digest, columns))
+        frame = one.in_scope()
+        order = _order_of(frame[ID])
+        digests = (_digest(frame, name, order) for name in (ID, *held))
+        found[one.name] = _READING + ".".join(digests)
     return found
 
 
@@ -37,7 +43,19 @@ def is_same_list(then: str, now: str) -> bool:
     return old_ids == new_ids and shared >= (fewest if same_reading else fewest / 2)
 
 
-def _digest(column: pl.Series) -> str:
-    return hashlib.sha256(column.to_frame().write_csv(include_header=False).encode()).hexdigest()[
-        :5
-    ]
+def _order_of(ids: pl.Series) -> pl.Series | None:
+    return None if ids.is_sorted() else ids.arg_sort()
+
+
+def _digest(frame: Frame, name: str, order: pl.Series | None) -> str:
+    """Of one column as CSV."""
+    parts = batches(frame, [name])
+    if order is not None:
+        column = frame.select(name)
+        parts = (column[order.slice(at, BATCH)] for at in range(0, len(order), BATCH))
+    digest = hashlib.sha256()
+    for part in parts:
+        text = io.BytesIO()
+        part.write_csv(text, include_header=False)
+        digest.update(text.getbuffer())
+    return digest.hexdigest()[:5]

@@ -4,8 +4,24 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from undercount.frames import BATCH, Frame, by_batch, take
+from undercount.records import ID
+
 _KEPT_DIGITS = 15  # a spreadsheet's precision
 _TELLING_RUN = 5
+
+
+def places_of(ids: pl.Series, frame: Frame, column: str = ID) -> pl.Series:
+    """The rows that have these ids, in the frame's order."""
+    if ids.is_empty():
+        return pl.Series(dtype=pl.UInt32)
+    return by_batch(frame, lambda batch: batch[column].is_in(ids.implode()), [column]).arg_true()
+
+
+def numbered(ids: pl.Series, frame: Frame) -> pl.DataFrame:
+    """The `record_id` and the `place` of those rows of a frame of ids that have these."""
+    places = places_of(ids, frame, "record_id")
+    return take(frame, places).with_columns(place=places)
 
 
 def find_ids(typed: Iterable[str], ids: pl.Series) -> dict[str, str]:
@@ -14,17 +30,19 @@ def find_ids(typed: Iterable[str], ids: pl.Series) -> dict[str, str]:
     An id that fits none, or several, is left out.
     """
     wanted = pl.Series("typed", list(set(typed)), dtype=pl.String)
-    is_exact = wanted.is_in(ids.implode())
+    is_exact = wanted.is_in(ids.filter(ids.is_in(wanted.implode())).implode())
     found = {one: one for one in wanted.filter(is_exact)}
-    if is_exact.all():
+    if is_exact.all() or ids.is_empty():
         return found
     loose = (
         pl.DataFrame({"typed": wanted.filter(~is_exact)})
         .with_columns(key=_bare(pl.col("typed")))
-        .join(pl.DataFrame({"id": ids}).with_columns(key=_bare(pl.col("id"))), on="key")
-        .filter(pl.col("typed").is_unique())
     )
-    return found | dict(loose.select("typed", "id").iter_rows())
+    alike = pl.concat(
+        loose.join(part.with_columns(key=_bare(pl.col("id"))), on="key")
+        for part in ids.to_frame("id").iter_slices(BATCH)
+    )
+    return found | dict(alike.filter(pl.col("typed").is_unique()).select("typed", "id").iter_rows())
 
 
 def were_rounded(typed: Iterable[str], ids: pl.Series) -> bool:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from undercount.estimators.table import Floats, Ints
+from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.result import Linkage, Step
-from undercount.rematch.people import index_people
+from undercount.rematch.people import list_people
 from undercount.rematch.result import DESIGN, VERDICTS
 
 # Score bands, which are the sampling strata. They are narrow near 0 and 1, where most people are.
@@ -83,35 +84,37 @@ def draw_sample(linkage: Linkage, size: int, seed: int) -> pl.DataFrame:
 
     A larger sample with the same seed holds the smaller one, so no verdict is wasted.
     """
-    people = index_people(linkage)
     frames = []
-    for step in range(1, len(linkage.lists)):
-        bins = bin_people(linkage.steps[step - 1], len(people.entity[step]))
-        leads = people.records[step].sort("record_id").unique("person", keep="first")
-        members = leads.select("record_id", member="person")
-        rng = np.random.default_rng([seed, step])
-        frames.append(draw_list(linkage.lists[step], members, bins, size, rng))
+    for step, name in enumerate(linkage.lists[1:], start=1):
+        leads = list_people(linkage, name).filter(copy=0).sort("person")["record_id"]
+        bins = bin_people(linkage.steps[step - 1], len(leads))
+        frames.append(draw_list(name, leads, bins, size, np.random.default_rng([seed, step])))
     return pl.concat(frames)
 
 
 def draw_list(
-    name: str, members: pl.DataFrame, bins: Bins, size: int, rng: np.random.Generator
+    name: str, ids: pl.Series, bins: Bins, size: int, rng: np.random.Generator
 ) -> pl.DataFrame:
-    """DESIGN for one list. `members` has each `record_id`, and as `member` its place in `bins`."""
-    members = members.sort("record_id")
-    member, taken = members["member"].to_numpy(), allocate(bins, size)
-    number = bins.bin[member]
-    frame = members.select(
-        pl.lit(name).alias("list"),
-        "record_id",
-        score=bins.score[member],
-        bin=number,
-        inclusion=taken[number] / bins.sizes[number],
-        lot=rng.random(len(member)),
-        taken=taken[number],
-    )
-    drawn = pl.col("lot").rank("ordinal").over("bin") <= pl.col("taken")
-    return frame.with_columns(drawn=drawn).select(DESIGN.names()).cast(DESIGN)
+    """DESIGN for one list, from the `ids` of those in `bins`."""
+    score, number, taken = bins.score, bins.bin.astype(np.uint8), allocate(bins, size)
+    if not ids.is_sorted():
+        order = ids.arg_sort()
+        ids, score, number = ids.gather(order), score[order.to_numpy()], number[order.to_numpy()]
+    drawn = _lowest_lots(number, taken, rng)
+    inclusion = (taken / np.maximum(bins.sizes, 1))[number]
+    columns = {"record_id": ids, "score": score, "bin": number, "inclusion": inclusion, "drawn": drawn}
+    return pl.DataFrame(columns).select(pl.lit(name).alias("list"), pl.all())
+
+
+def _lowest_lots(number: NDArray[np.uint8], taken: Ints, rng: np.random.Generator) -> Bools:
+    """Everyone draws a lot, and so many are `taken` from each bin."""
+    lots, drawn = rng.random(len(number)), np.zeros(len(number), dtype=np.bool_)
+    for band in np.flatnonzero(taken):
+        own = lots[number == band]
+        own.partition(taken[band] - 1)
+        lowest = np.flatnonzero((number == band) & (lots <= own[taken[band] - 1]))
+        drawn[lowest[np.argsort(lots[lowest], kind="stable")[: taken[band]]]] = True
+    return drawn
 
 
 def redraw_within(

@@ -1,14 +1,17 @@
 """Questions as tables that a person can fill in."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
+from undercount.frames import take, unpacked
+from undercount.rematch.ids import places_of
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
 from undercount.rematch.candidates import CANDIDATES, best_candidates
 from undercount.rematch.duplicates import duplicate_questions
-from undercount.rematch.fingerprint import FINGERPRINT, fingerprints
+from undercount.rematch.fingerprint import FINGERPRINT, Fingerprints, fingerprints
 from undercount.rematch.lots import in_random_order, lot
 from undercount.rematch.reconciliation import second_look
 from undercount.rematch.result import REVIEWER, VERDICTS
@@ -19,26 +22,26 @@ CANDIDATE_IDS = tuple(f"candidate_{place + 1}_id" for place in range(CANDIDATES)
 
 
 def make_sheet(
-    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame
+    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame, keys: Fingerprints | None = None
 ) -> pl.DataFrame:
     """The rematch sample. Its order is random, so that the top of it is a random sample too."""
     asked = in_random_order(questions(design, linkage.lists), study.seed, "sheet")
-    return sheet_of(study, lists, linkage, asked)
+    return sheet_of(study, lists, linkage, asked, keys)
 
 
 def duplicates_sheet(
-    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame
+    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame, keys: Fingerprints | None = None
 ) -> pl.DataFrame:
     """The questions of the design from `draw_duplicates`, in random order."""
     asked = in_random_order(duplicate_questions(design), study.seed, "sheet")
-    return sheet_of(study, lists, linkage, asked)
+    return sheet_of(study, lists, linkage, asked, keys)
 
 
 def disputed_sheet(
-    study: Study, lists: Sequence[Records], linkage: Linkage, first_look: pl.DataFrame
+    study: Study, lists: Sequence[Records], linkage: Linkage, first_look: pl.DataFrame, keys: Fingerprints | None = None
 ) -> pl.DataFrame:
     """The questions for the second look at these VERDICTS, which hold the unanswered too."""
-    return sheet_of(study, lists, linkage, second_look(first_look, linkage, study.seed))
+    return sheet_of(study, lists, linkage, second_look(first_look, linkage, study.seed), keys)
 
 
 def sheet_of(
@@ -46,6 +49,7 @@ def sheet_of(
     lists: Sequence[Records],
     linkage: Linkage,
     asked: pl.DataFrame,
+    keys: Fingerprints | None = None,
     *,
     only_scored: bool = False,
 ) -> pl.DataFrame:
@@ -53,10 +57,10 @@ def sheet_of(
 
     Candidates come in random order, and nothing shows the linkage's scores or decisions. If `asked`
     has a `match_id`, that record is among them, unmarked. `only_scored` spares the slow search for
-    candidates that the linkage never met.
+    candidates that the linkage never met. `keys` spares working out the lists' fingerprints again.
     """
     by_name = {one.name: one for one in lists}
-    keys = fingerprints(lists, study.fields)
+    keys = keys or fingerprints(lists, study.fields)
     columns = _columns(tuple(study.fields))
     if "match_id" not in asked.columns:
         asked = asked.with_columns(match_id=pl.lit(None, pl.String))
@@ -64,10 +68,11 @@ def sheet_of(
     rows = {}
     for (own, other), part in asked.with_row_index("place").group_by("list", "other_list"):
         named = part.select("record_id", candidate="match_id")
-        found = best_candidates(named, by_name[own], by_name[other], linkage, searched)
+        sought = _only(by_name[own], part["record_id"], study)
+        found = best_candidates(named, sought, by_name[other], linkage, searched)
         candidates = found.rows_by_key("record_id")
-        ours = _values(by_name[own], part["record_id"], study)
-        theirs = _values(by_name[other], found["candidate"], study)
+        ours = _values(sought, study)
+        theirs = _values(_only(by_name[other], found["candidate"], study), study)
         for place, record in part.select("place", "record_id").iter_rows():
             row = [own, record, other, None, None, *ours[record]]
             shown = (candidate for (candidate,) in candidates.get(record, ()))
@@ -95,6 +100,12 @@ def _columns(fields: tuple[str, ...]) -> list[str]:
     return [*columns, FINGERPRINT]
 
 
-def _values(one: Records, ids: pl.Series, study: Study) -> dict[str, list[str | None]]:
-    rows = one.frame.filter(pl.col(ID).is_in(ids.implode())).iter_rows(named=True)
+def _only(one: Records, ids: pl.Series, study: Study) -> Records:
+    """The list with just these records, and their fields."""
+    columns = [name for name in (ID, *study.fields) if name in one.frame.columns]
+    return replace(one, frame=take(one.frame, places_of(ids, one.frame), columns))
+
+
+def _values(one: Records, study: Study) -> dict[str, list[str | None]]:
+    rows = unpacked(one.frame).iter_rows(named=True)
     return {row[ID]: [row.get(field) for field in study.fields] for row in rows}

@@ -22,7 +22,7 @@ from undercount.rematch.answers import (
 )
 from undercount.rematch.contradictions import contradictions
 from undercount.rematch.duplicates import duplicate_questions
-from undercount.rematch.fingerprint import fingerprints
+from undercount.rematch.fingerprint import Fingerprints, fingerprints
 from undercount.rematch.result import QUESTION, REVIEWER, VERDICTS, Rematch
 from undercount.rematch.sample import questions, redraw_within
 from undercount.study.settings import Study
@@ -46,19 +46,21 @@ def read_rematch(
     verdicts: Answers | None,
     reconciled: Answers | None,
     duplicates: Answers | None,
+    keys: Fingerprints | None = None,
 ) -> Rematch:
     """Read and check whichever of the three were given."""
+    keys = keys or fingerprints(lists, study.fields)
     on_links = questions(design, tuple(one.name for one in lists))
     on_duplicates = duplicate_questions(duplicates_design)
     if verdicts is not None:
-        design, on_links = _on_links(_open(verdicts), study, lists, design)
+        design, on_links = _on_links(_open(verdicts), study.seed, keys, lists, design)
     if duplicates is not None:
         if duplicates_design.is_empty():
             raise InputError(
                 "There are verdicts on duplicates, but every list has unique = true, so none was "
                 "searched. Remove that key from the lists in doubt, or leave these verdicts out."
             )
-        on_duplicates = _on_duplicates(_open(duplicates), study, lists, _questions(on_duplicates))
+        on_duplicates = _on_duplicates(_open(duplicates), keys, lists, _questions(on_duplicates))
     rematch = Rematch(design, on_links, VERDICTS.to_frame(), duplicates_design, on_duplicates)
     if reconciled is None:
         return rematch
@@ -69,27 +71,28 @@ def read_rematch(
             f"{reconciled} is given as both the first look and the second, so it would confirm "
             "itself. Have rematch_disputed.csv answered, and give that file as `reconciled`."
         )
-    return replace(rematch, reconciled=_second(_open(reconciled), study, lists, rematch))
+    return replace(rematch, reconciled=_second(_open(reconciled), keys, lists, rematch))
 
 
 def read_verdicts(
     given: Answers, study: Study, lists: Sequence[Records], design: pl.DataFrame
 ) -> pl.DataFrame:
     """The first look at the links alone."""
-    return _on_links(_open(given), study, lists, design)[1]
+    keys = fingerprints(lists, study.fields)
+    return _on_links(_open(given), study.seed, keys, lists, design)[1]
 
 
 def _on_links(
-    table: TextTable, study: Study, lists: Sequence[Records], design: pl.DataFrame
+    table: TextTable, seed: int, keys: Fingerprints, lists: Sequence[Records], design: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The design that the table answers, and VERDICTS for it, null where it gives none."""
     names = [one.name for one in lists]
     asked = _questions(questions(design, names))
-    rows = _checked_rows(table, study, lists, asked, "earlier")
+    rows = _checked_rows(table, keys, lists, asked, "earlier")
     if _is_another_sample(set(asked), set(rows)):
         every_row = (row.question for row in read_rows(table, lists, asked, {}) if row.question)
         in_file = pl.DataFrame(list(every_row), schema=QUESTION, orient="row")
-        redrawn = redraw_within(design, in_file, names, study.seed)
+        redrawn = redraw_within(design, in_file, names, seed)
         within = _questions(questions(redrawn, names))
         shared = len(rows.keys() & set(within))
         if (
@@ -118,20 +121,20 @@ def _open(given: Answers) -> TextTable:
 
 
 def _on_duplicates(
-    table: TextTable, study: Study, lists: Sequence[Records], asked: list[Question]
+    table: TextTable, keys: Fingerprints, lists: Sequence[Records], asked: list[Question]
 ) -> pl.DataFrame:
-    rows = _checked_rows(table, study, lists, asked, "own")
+    rows = _checked_rows(table, keys, lists, asked, "own")
     if _is_another_sample(set(asked), set(rows)):
         raise _another_sample(table.place, set(asked), set(rows), "duplicates")
     return _frame(table, asked, rows)
 
 
 def _second(
-    table: TextTable, study: Study, lists: Sequence[Records], rematch: Rematch
+    table: TextTable, keys: Fingerprints, lists: Sequence[Records], rematch: Rematch
 ) -> pl.DataFrame:
     """The second look's answers to the questions that had a first."""
     asked = _questions(rematch.first_look().drop_nulls("verdict"))
-    rows = _checked_rows(table, study, lists, asked, "any")
+    rows = _checked_rows(table, keys, lists, asked, "any")
     strays = set(rows) - set(asked)
     if len(strays) > _STRAY_SHARE * len(rows):
         raise InputError(
@@ -148,10 +151,10 @@ def _questions(verdicts: pl.DataFrame) -> list[Question]:
 
 
 def _checked_rows(
-    table: TextTable, study: Study, lists: Sequence[Records], asked: list[Question], about: About
+    table: TextTable, keys: Fingerprints, lists: Sequence[Records], asked: list[Question], about: About
 ) -> dict[Question, VerdictRow]:
     """Verdicts that clash only through a third list are slips, and left to the second look."""
-    rows = read_rows(table, lists, asked, fingerprints(lists, study.fields), about)
+    rows = read_rows(table, lists, asked, keys, about)
     refuse(table.place, [(row.fault, [row.number]) for row in rows if row.fault])
     unique = [one.name for one in lists if one.unique]
     refuse(table.place, contradictions(rows, unique, indirect=False))

@@ -1,46 +1,58 @@
 """The confidential tables of who was linked to whom, under the lists' own ids."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from undercount.coverage.columns import by_record, locate_people
-from undercount.coverage.strata.stratify import entity_strata, stratify
+from undercount.coverage.columns import by_record
+from undercount.coverage.strata.stratify import Stratified
 from undercount.errors import InputError
 from undercount.linkage.result import Linkage
 from undercount.readers.files import write_csv
 from undercount.records import Records
 from undercount.results import disk
 from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder
-from undercount.study.settings import Study
+from undercount.rematch.people import list_people
+
+Places = NDArray[np.uint32]
 
 
-def entity_table(study: Study, lists: Sequence[Records], linkage: Linkage) -> pl.DataFrame:
+def entity_table(lists: Sequence[Records], stratified: Stratified) -> pl.DataFrame:
     """A row for every input record, in the lists' order. One out of scope has no entity."""
-    people = locate_people(lists, linkage)
-    strata = entity_strata(stratify(study, lists, people))["stratum"]
-    return pl.concat(
-        by_record(one, own, own.select("entity", stratum=strata[own["entity"]])).select(
-            "entity", pl.lit(one.name).alias("list"), "record_id", "stratum"
-        )
-        for one, own in zip(lists, people.records, strict=True)
-    )
+    labels, index = pl.Series(stratified.strata.labels), pl.Series(stratified.strata.index)
+    tables = []
+    for one, own in zip(lists, stratified.people.records, strict=True):
+        rows = by_record(one, own, own.select("entity"))
+        stratum = labels.gather(index.gather(rows["entity"]))
+        tables.append(rows.select("entity", pl.lit(one.name).alias("list"), "record_id", stratum=stratum))
+    return pl.concat(tables)
 
 
 def pair_table(linkage: Linkage) -> pl.LazyFrame:
     """Every scored pair. A person goes by their least id, an entity by its earliest list's."""
-    people = {name: _people(linkage, name) for name in linkage.lists}
-    founders = (
-        pl.concat(people.values())
-        .unique("entity", keep="first")
-        .sort("entity")
-        .select(other_list="list", other_id="record_id")
-    )
+    people = {name: list_people(linkage, name) for name in linkage.lists}
+    ids = pl.concat([own["record_id"] for own in people.values()])
+    starts = np.cumsum([0, *(own.height for own in people.values())])
+    founder = np.zeros(linkage.entities["entity"].to_numpy().max(initial=0) + 1, dtype=np.uint32)
+    leads = {}  # like `founder`, places in `ids`
+    for start, (name, own) in reversed(list(zip(starts, people.items(), strict=False))):
+        first = own.select("person", "entity", "copy").with_row_index("place", start).filter(copy=0)
+        leads[name] = np.zeros(first.height, dtype=np.uint32)
+        leads[name][first["person"].to_numpy()] = first["place"].to_numpy()
+        founder[first["entity"].to_numpy()] = first["place"].to_numpy()
+    names = pl.Series(linkage.lists)
+
+    def list_at(places: Places) -> pl.Series:
+        return names.gather(np.searchsorted(starts, places, side="right") - 1)
+
     steps = [
         step.pairs.lazy().select(
             pl.lit(step.list_name).alias("list"),
-            _looked_up(people[step.list_name]["record_id"], "person"),
-            *(_looked_up(column, "entity") for column in founders),
+            _looked_up("person", leads[step.list_name], ids.gather).alias("record_id"),
+            _looked_up("entity", founder, list_at).alias("other_list"),
+            _looked_up("entity", founder, ids.gather).alias("other_id"),
             pl.exclude("person"),
         )
         for step in linkage.steps
@@ -74,14 +86,7 @@ def write_links(
             disk.remove(draft)
 
 
-def _people(linkage: Linkage, name: str) -> pl.DataFrame:
-    """One list's people in the order of their numbers."""
-    records = linkage.entities.filter(list=name)
-    if records["person"].max() == records.height - 1:
-        return records.sort("person")
-    return records.sort("person", "record_id").unique("person", keep="first", maintain_order=True)
-
-
-def _looked_up(values: pl.Series, position: str) -> pl.Expr:
-    found = pl.col(position).map_batches(values.gather, values.dtype, is_elementwise=True)
-    return found.alias(values.name)
+def _looked_up(column: str, places: Places, find: Callable[[Places], pl.Series]) -> pl.Expr:
+    return pl.col(column).map_batches(
+        lambda numbers: find(places[numbers.to_numpy()]), pl.String, is_elementwise=True
+    )

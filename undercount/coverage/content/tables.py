@@ -12,7 +12,8 @@ from undercount.coverage.content.indices import (
 )
 from undercount.coverage.result import CONTENT_ERROR, Finding
 from undercount.coverage.strata.stratify import survey_position
-from undercount.coverage.strata.values import UNKNOWN, StratumValues, entity_values
+from undercount.coverage.columns import UNKNOWN
+from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.coverage.survey.clusters import read_clusters
 from undercount.errors import InputError
 from undercount.estimators.table import Ints
@@ -82,7 +83,8 @@ def _reinterview(study: Study, source: str, lists: Sequence[Records]) -> int:
 def _own_values(
     study: Study, name: str, lists: Sequence[Records], people: PeopleIndex, position: int
 ) -> StratumValues:
-    alone = PeopleIndex((people.records[position],), (people.entity[position],), people.pattern)
+    own = slice(position, position + 1)
+    alone = PeopleIndex(people.records[own], people.ids[own], people.entity[own], people.pattern)
     return entity_values(study, name, [lists[position]], alone)
 
 

@@ -149,7 +149,7 @@ class Uncorrected:
 
     def _by_person(self, position: int) -> tuple[Ints, Floats]:
         entity = self.people.entity[position]
-        return self.stratum[entity], self.weights.get(position, np.ones(len(entity)))
+        return self.stratum[entity], self.weights.get(position, np.broadcast_to(1.0, len(entity)))
 
     @cached_property
     def models(self) -> dict[int, StepModel]:
@@ -200,13 +200,13 @@ class Uncorrected:
         )
 
     def _on_links(self, rematch: Rematch, settled: pl.DataFrame, model: StepModel) -> Outcomes:
-        names, records, position = self.linkage.lists, self.people.records, model.position
+        names, ids, position = self.linkage.lists, self.people.ids, model.position
         name = names[position]
         return read_outcomes(
             rematch.design.filter(list=name),
             settled.filter(pl.col("other_list") != name, list=name),
-            records[position].select("record_id", case="person"),
-            [(names[each], records[each]["record_id"]) for each in range(position)],
+            ids[position].select("record_id").with_columns(case=self.people.records[position]["person"]),
+            [(names[each], ids[each]) for each in range(position)],
             model.bins,
             model.stratum,
         )
@@ -218,7 +218,7 @@ def _on_duplicates(
     return read_outcomes(
         rematch.duplicates_design.filter(list=name),
         settled.filter(list=name, other_list=name),
-        found.ids.to_frame().with_row_index("case"),
+        found.ids.select("record_id").with_row_index("case"),
         [(name, found.ids)],
         found.bins(),
         stratum[found.person],

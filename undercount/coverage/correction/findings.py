@@ -32,7 +32,9 @@ def describe(correction: Correction) -> Iterator[Finding]:
         yield from _links(part, name)
         yield from _contest(correction, part)
     for position, part in correction.sizes.items():
-        yield from _duplicates(part, names[position], correction.size(position).value.mean() - 1)
+        size = correction.size(position).value
+        merged = 1 - len(size) / len(correction.people.records[position])
+        yield from _duplicates(part, names[position], merged, size.mean() - 1)
 
 
 def has_weighty_disputes(correction: Correction) -> bool:
@@ -56,10 +58,9 @@ def _links(part: Part, name: str) -> Iterator[Finding]:
     yield from _disputes("linkage", part.disputes, sample)
 
 
-def _duplicates(part: Part, name: str, change: float) -> Iterator[Finding]:
+def _duplicates(part: Part, name: str, merged: float, change: float) -> Iterator[Finding]:
     outcomes, sample = part.outcomes, f"the sample on duplicates in {name}"
     if outcomes is None:
-        merged = 1 - (part.person.max() + 1) / len(part.person)
         doubt = merged > _MANY_DUPLICATES or abs(change) > _MUCH_DISPUTED
         text = (
             f"The search for duplicates in {name} is unverified. Its doubtful pairs change the "

@@ -35,7 +35,7 @@ def draw_linkages(
         np.append(np.flatnonzero(np.diff(person, prepend=-1)), len(person)),
         np.unique(entity, return_inverse=True)[1],
         np.exp2(np.minimum(open_pairs["weight"].to_numpy().astype(np.float64), 500)),
-        group[person],
+        group[person].astype(np.int64),
         weight[person],
         counts,
         rng,

@@ -9,6 +9,8 @@ import polars as pl
 from scipy import special
 
 from undercount.estimators.table import Bools, Floats, Ints
+from undercount.frames import Frame
+from undercount.rematch.ids import numbered
 from undercount.rematch.people import NOBODY
 from undercount.rematch.sample import SCORE_CUTS, Bins, allocate
 
@@ -68,7 +70,7 @@ def read_outcomes(
     design: pl.DataFrame,
     settled: pl.DataFrame,
     cases: pl.DataFrame,
-    asked: Sequence[tuple[str, pl.Series]],
+    asked: Sequence[tuple[str, Frame]],
     bins: Bins,
     stratum: Ints,
 ) -> Outcomes:
@@ -89,9 +91,9 @@ def read_outcomes(
     band[case] = drawn["bin"].to_numpy()
 
     named_records = pl.concat(
-        ids.to_frame("match_id")
-        .with_columns(named=pl.row_index().cast(pl.Int64), other_list=pl.lit(name))
-        .filter(pl.col("match_id").is_in(settled["match_id"].drop_nulls().implode()))
+        numbered(settled["match_id"].drop_nulls(), ids).select(
+            match_id="record_id", named=pl.col("place").cast(pl.Int64), other_list=pl.lit(name)
+        )
         for name, ids in asked
     )
     rows = settled.join(drawn.select("record_id").with_row_index("place"), on="record_id")

@@ -8,12 +8,14 @@ unmatched by the model, since linkage is one to one, and among its twin's matche
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from undercount.coverage.correction.outcomes import Outcomes
 from undercount.coverage.correction.parts import Part, count_disputes, make_checks
 from undercount.coverage.correction.patterns import Entries, keys_of, up_to
 from undercount.coverage.extrapolation.cases import CaseFrame, CaseRows
 from undercount.coverage.extrapolation.difference import Difference
+from undercount.coverage.strata.crossing import cross
 from undercount.coverage.tables import DUPLICATES, EXPECTED
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats, Ints
@@ -37,43 +39,42 @@ def correct_size(
     seed: list[int],
 ) -> Part:
     """`links` are the outcomes of the list's step, if verified. The arrays are by person."""
-    size, everyone = len(found.person), np.arange(len(found.person))
-    decided = up_to(found.pattern, position)
+    verified = outcomes is not None and not outcomes.shortfall
+    # By the model alone, a lone record that the search never scored changes nothing.
+    case = np.flatnonzero(verified | found.merged | (found.score > 0))
+    size, person, twin, score = len(case), found.person[case], found.twin[case], found.score[case]
     by_verdict = np.zeros(len(stratum), dtype=np.int64)
     if links is not None:
         by_verdict[links.case[links.resolved]] = links.at_least[links.resolved] | 1 << position
-    by_verdict = by_verdict[found.person]
 
     def change(record: Ints, twin: Ints, yes: Floats) -> Entries:
-        key = decided[record] & decided[twin] if links is None else decided[record] | decided[twin]
-        key = np.where(by_verdict[record] > 0, by_verdict[record], key)
+        ours, theirs = (up_to(found.pattern[each], position) for each in (record, twin))
+        key, told = ours & theirs if links is None else ours | theirs, by_verdict[found.person[record]]
         value = 1 - 1 / found.copies[record] - yes * found.excess(record, twin)
-        return Entries(np.arange(len(record)), key, value)
+        return Entries(np.arange(len(record)), np.where(told > 0, told, key), value)
 
-    expected = change(everyone, found.twin, found.score)
-    # One more duplicate is like the list's people, or by the model alone it matches nobody.
-    stratum = stratum[found.person]
-    typical = np.full(size, 1 << position) if links is None else decided
-    match = Entries(stratum, typical, -1 / totals(stratum, strata)[stratum])
-    verified = outcomes is not None and not outcomes.shortfall
+    expected = change(case, twin, score)
+    match = _one_more(found, position, stratum[found.person], strata, by_model=links is None)
     observed = Entries.joined([])
     if outcomes is not None and verified:
         record, named = outcomes.case[outcomes.resolved], outcomes.named[outcomes.resolved, 0]
         observed = change(record, np.where(named == NOBODY, record, named), 1.0 * (named != NOBODY))
 
-    keys = keys_of(expected, match, observed)
+    # These stand for the other records, whose keys are those of their step.
+    held = np.append(up_to(pl.Series(found.pattern).unique().to_numpy(), position), by_verdict[by_verdict > 0])
+    keys = np.union1d(keys_of(expected, match, observed), held)
     cases = CaseFrame(
         expected=expected.rows(size, keys),
-        score=found.score,
-        linked=found.merged,
-        blind=~found.merged & ~found.fully_linked,
-        stake=found.stake,
-        band=np.zeros(size, dtype=np.int64) if outcomes is None else outcomes.band,
-        stratum=stratum,
-        weight=weight[found.person],
+        score=score,
+        linked=found.merged[case],
+        blind=(~found.merged & ~found.fully_linked)[case],
+        stake=found.stake(case),
+        band=np.zeros(size, dtype=np.int64) if outcomes is None else outcomes.band[case],
+        stratum=stratum[person],
+        weight=weight[person],
         match=match.rows(strata, keys).toarray(),
     )
-    at_stake = found.score * (1 - found.score) * found.excess(everyone, found.twin)
+    at_stake = score * (1 - score) * found.excess(case, twin)
 
     def by_model(
         group: Ints, groups: int, weight: Floats, onto: Floats | None = None
@@ -92,7 +93,7 @@ def correct_size(
     by_expectation = CaseRows.of(cases.expected)
     as_merged = CaseRows.of(Entries.joined([]).rows(size, keys))
     part = Part(
-        position, keys, found.person, cases, as_merged, by_expectation, {}, by_model, outcomes, None
+        position, keys, person, cases, as_merged, by_expectation, {}, by_model, outcomes, None
     )
     if outcomes is None or not verified:
         return part
@@ -116,3 +117,15 @@ def correct_size(
         departures=by_verdicts,
         disputes=count_disputes(outcomes, checks, fitted),
     )
+
+
+def _one_more(
+    found: Duplicates, position: int, stratum: Ints, strata: int, *, by_model: bool
+) -> Entries:
+    """By stratum: one more duplicate is like the list's people, or by the model matches nobody."""
+    if by_model:
+        held = np.flatnonzero(totals(stratum, strata))
+        return Entries(held, np.full(len(held), 1 << position), np.full(len(held), -1.0))
+    cells, cell = cross([stratum, up_to(found.pattern, position)])
+    own, key = cells.T
+    return Entries(own, key, -np.bincount(cell) / totals(stratum, strata)[own])

@@ -49,4 +49,6 @@ class PersonValues:
     def _of(self, rows: CaseRows | None) -> Floats:
         if self.part is None or rows is None:
             return np.full(self.people, self.start)
-        return self.start + totals(self.part.person, self.people, rows.along(self.direction))
+        values = totals(self.part.person, self.people, rows.along(self.direction))
+        values += self.start
+        return values

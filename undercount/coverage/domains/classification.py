@@ -7,12 +7,13 @@ import numpy as np
 
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.stratify import Strata
-from undercount.coverage.strata.values import UNKNOWN, entity_values
+from undercount.coverage.columns import UNKNOWN
+from undercount.coverage.strata.values import entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import Ints
 from undercount.readers.words import toml_key
 from undercount.records import Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import Study
 
 MOST_DOMAINS = 20_000  # each has a figure in every replicate
@@ -55,7 +56,7 @@ def classify_domains(
                 f"[estimation] domains makes more than {MOST_DOMAINS:,} domains. Cross fewer "
                 "columns, or add up confidential/weights.parquet for finer tables."
             )
-        place = np.where(present, np.cumsum(present) - 1, NOWHERE)[place]
+        place = narrow(np.where(present, np.cumsum(present) - 1, NOWHERE))[place]
         words = [[*column.values, NOT_STATED] for column in own]
         labels = [
             ",".join(f"{n}={w[code]}" for n, w, code in zip(crossed, words, row, strict=True))
@@ -64,6 +65,6 @@ def classify_domains(
         # Among those whom the survey alone holds, a missing value says nothing of a domain.
         stated = np.all([c.codes[people.entity[second]] != UNKNOWN for c in own], axis=0)
         recorded = all(second in column.held_by for column in own)
-        survey = np.where(stated, place[first:], NOWHERE) if recorded else None
+        survey = np.where(stated, place[first:].astype(np.int64), NOWHERE) if recorded else None
         made.append(Classification(",".join(crossed), labels, place[:first], survey))
     return made

@@ -8,9 +8,10 @@ import polars as pl
 from scipy import sparse, special
 
 from undercount.coverage.breakdown import PARTS, SEX_AND_AGE, SHARES, Breakdown
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import coded_by_person
 from undercount.coverage.domains.classification import NOT_STATED, NOWHERE, Classification
 from undercount.coverage.domains.synthetic_error import synthetic_errors
+from undercount.coverage.extrapolation import cases
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.stratify import Strata
@@ -18,6 +19,7 @@ from undercount.coverage.survey.frame import SurveyFrame
 from undercount.coverage.survey.replicate_weights import ratio
 from undercount.estimators.table import Floats, Ints
 from undercount.records import AREA, Records
+from undercount.rematch.people import narrow
 
 _MISFIT = 0.001  # the chance that some domain of a classification stands out so far by accident
 
@@ -35,11 +37,11 @@ def census_sums(frame: SurveyFrame, strata: int, domains: Sequence[Classificatio
     census, kinds = frame.census, frame.kinds
 
     def counts(row: Ints, rows: int, people: int) -> sparse.csr_array:
-        person = np.flatnonzero(row[:people] != NOWHERE)
-        places = (row[person], census.kind[person])
-        return sparse.csr_array((census.size[person], places), (rows, kinds.count))
+        own = row[:people] - NOWHERE, rows + 1, census.kind[:people], kinds.count
+        return cases.cross(*own, census.size[:people])[1:]
 
-    rows = [(kinds.stratum[census.kind], strata), *((e.census, len(e.labels)) for e in domains)]
+    stratum = narrow(kinds.stratum)[census.kind]
+    rows = [(stratum, strata), *((e.census, len(e.labels)) for e in domains)]
 
     def stacked(people: int) -> sparse.csr_array:
         return sparse.csr_array(sparse.vstack([counts(*each, people) for each in rows]))
@@ -118,17 +120,21 @@ def census_cells(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The census by stratum, area and domain; and by area and stratum alone."""
     counts, kinds = frame.census, frame.kinds
-    stratum = kinds.stratum[counts.kind]
-    names = pl.Series([NOT_STATED])
-    area = np.zeros(len(stratum), dtype=np.int64)
+    stratum = narrow(kinds.stratum)[counts.kind]
+    names, area = pl.Series([NOT_STATED]), np.broadcast_to(0, len(stratum))
     if AREA in census.frame.columns:
-        text = by_person(census, people, [pl.col(AREA).fill_null(NOT_STATED)])[AREA]
-        names = text.unique().sort()
-        area = text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+        found = coded_by_person(census, people, AREA, lambda each: each.fill_null(NOT_STATED))
+        names, area = found.values, found.codes
     codes, cell = cross([area, stratum, *(each.census - NOWHERE for each in domains)])
-    population = counts.size * frame.factors[counts.kind]
-    correct = counts.size * frame.correct_rates[counts.kind]
-    correct[counts.defined :] = 0
+
+    def weighted(by_kind: Floats) -> Floats:
+        values = by_kind[counts.kind]
+        values *= counts.size
+        return values
+
+    defined = slice(counts.defined)
+    correct = np.bincount(cell[defined], weighted(frame.correct_rates)[defined], len(codes))
+    population = weighted(frame.factors)
     cells = pl.DataFrame(
         {
             "stratum": pl.Series(strata.labels).gather(codes[:, 1]),
@@ -137,7 +143,7 @@ def census_cells(
         }
     )
     areas = cells.with_columns(
-        counted=np.bincount(cell, correct),
+        counted=correct,
         share=ratio(np.bincount(cell, population), np.bincount(stratum, population)[codes[:, 1]]),
     )
     areas = areas.group_by("area", "stratum", maintain_order=True).sum()

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from undercount.coverage.strata.values import UNKNOWN
+from undercount.coverage.columns import UNKNOWN
 from undercount.estimators.table import Bools, Ints
+from undercount.frames import BATCH
 
 
 def hot_deck(
@@ -17,11 +18,15 @@ def hot_deck(
     """
     index = index.copy()
     names = [f"code{i}" for i in range(codes.shape[1])]
-    entities = pl.DataFrame(codes, schema=names, orient="row").with_columns(
-        pattern=pattern, value=index, entity=np.arange(len(index))
-    )
-    donors = entities.filter(known).group_by(*names, "pattern", "value").len().sort("value")
-    takers = entities.filter(~known).partition_by(*names, "pattern", as_dict=True)
+
+    def entities(rows: Ints) -> pl.DataFrame:
+        columns = dict(zip(names, codes[rows].T, strict=True))
+        return pl.DataFrame({**columns, "pattern": pattern[rows], "value": index[rows], "entity": rows})
+
+    kind = (*names, "pattern", "value")
+    parts = (at + np.flatnonzero(known[at : at + BATCH]) for at in range(0, len(known), BATCH))
+    donors = pl.concat(entities(rows).group_by(kind).len() for rows in parts).group_by(kind).sum()
+    takers = entities(np.flatnonzero(~known)).partition_by(*names, "pattern", as_dict=True)
     for key, group in takers.items():
         alike = [
             pl.col(name) == value

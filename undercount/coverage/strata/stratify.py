@@ -5,22 +5,25 @@ Lists are linked whole and stratified afterwards, or an error in sex or age woul
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import by_person, locate_people
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.imputation import hot_deck
 from undercount.coverage.strata.unlinked import with_unlinked
-from undercount.coverage.strata.values import UNKNOWN, StratumValues, entity_values
+from undercount.coverage.columns import UNKNOWN
+from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL, Bools, Ints
+from undercount.linkage.result import Linkage
 from undercount.readers.limits import MAX_STRATA
 from undercount.readers.words import listing
 from undercount.records import AREA_WEIGHT, CLUSTER, MOVER, WEIGHT, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import Study
 
 POOLED = "pooled"
@@ -41,7 +44,19 @@ class Strata:
     labels: tuple[str, ...]
     index: Ints  # into `labels`, by entity, and then by record of `with_unlinked`
     findings: tuple[Finding, ...]
-    values: Mapping[str, StratumValues] = field(default_factory=dict)  # with none left unknown
+    # Those that are also covariates or domains, with none left unknown.
+    values: Mapping[str, StratumValues] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stratified:
+    people: PeopleIndex
+    strata: Strata
+
+    @classmethod
+    def of(cls, study: Study, lists: Sequence[Records], linkage: Linkage) -> "Stratified":
+        people = locate_people(lists, linkage)
+        return cls(people, stratify(study, lists, people))
 
 
 def selects(selector: str, label: str) -> bool:
@@ -76,15 +91,15 @@ def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> St
     asked = {name: entity_values(study, name, lists, people) for name in study.strata.by}
     names = [name for name, column in asked.items() if _comparable(column, survey)]
     findings = [_one_sided(name, asked[name], lists) for name in asked if name not in names]
+    as_one = narrow(np.zeros(len(people.pattern), dtype=np.int32))
     if not names:
-        return Strata((TOTAL,), np.zeros(len(people.pattern), dtype=np.int64), tuple(findings))
+        return Strata((TOTAL,), as_one, tuple(findings))
     columns = [asked[name] for name in names]
-    codes = np.column_stack([column.codes for column in columns])
     findings += [finding for column in columns for finding in column.findings]
 
-    known = (codes != UNKNOWN).all(axis=1)
-    index = np.zeros(len(codes), dtype=np.int64)
-    profiles, index[known] = cross(list(codes[known].T))
+    known = np.logical_and.reduce([column.codes != UNKNOWN for column in columns])
+    index = as_one.copy()
+    profiles, index[known] = cross([column.codes[known] for column in columns])
     overlapping = _overlapping(people.pattern, survey)
     sizes = np.bincount(index[known], minlength=len(profiles))
     overlap = np.bincount(index[known & overlapping], minlength=len(profiles))
@@ -105,7 +120,7 @@ def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> St
     if thin.all():
         text = "No stratum has enough people in common between the lists, so only the total is "
         findings.append(Finding("strata", True, text + "estimated. Use fewer, larger strata."))
-        return Strata((TOTAL,), np.zeros(len(index), dtype=np.int64), tuple(findings))
+        return Strata((TOTAL,), as_one, tuple(findings))
     if np.count_nonzero(~thin) > MAX_STRATA:
         raise InputError(
             f"[strata] makes more than {MAX_STRATA:,} strata. Use fewer columns in `by`, or coarser"
@@ -126,25 +141,29 @@ def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> St
     if thin.any():
         findings.append(_pooling(labels, thin, nameable))
     if not known.all():
+        codes = np.column_stack([column.codes for column in columns])
         index = hot_deck(index, known, codes, people.pattern, np.random.default_rng(study.seed))
         findings.append(_allocation(1 - float(known.mean())))
 
     kept = np.flatnonzero(~thin & (np.bincount(index, minlength=len(thin)) > 0))
     if len(kept) == 0:
-        return Strata((TOTAL,), np.zeros(len(index), dtype=np.int64), tuple(findings))
-    renumbered = np.full(len(thin), len(kept))
+        return Strata((TOTAL,), as_one, tuple(findings))
+    renumbered = narrow(np.full(len(thin), len(kept)))
     renumbered[kept] = np.arange(len(kept))
     final = [labels[i] for i in kept] + [POOLED] * bool(thin.any())
+    settings = study.estimation
+    reused = {*settings.covariates, settings.area_effects, *chain(*settings.domains)}
     filled = {
-        name: replace(asked[name], codes=profiles[index, i], findings=[])
+        name: replace(asked[name], codes=narrow(profiles[:, i])[index], findings=())
         for i, name in enumerate(names)
+        if name in reused
     }
     return Strata(tuple(final), renumbered[index], tuple(findings), filled)
 
 
 def _comparable(column: StratumValues, survey: int | None) -> bool:
     """A stratum's coverage shows only if its value is known for those whom a list missed."""
-    return len(column.held_by) > 1 if survey is None else {0, survey} <= column.held_by
+    return len(column.held_by) > 1 if survey is None else {0, survey} <= {*column.held_by}
 
 
 def _one_sided(name: str, column: StratumValues, lists: Sequence[Records]) -> Finding:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from undercount.records import ID, IMPUTED, OUT_OF_SCOPE, UNSOUGHT, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.records import IMPUTED, OUT_OF_SCOPE, UNSOUGHT, Records
+from undercount.rematch.people import PeopleIndex, narrow
 
 
 def set_aside(records: Records) -> pl.Series:
@@ -24,11 +24,11 @@ def with_unlinked(lists: Sequence[Records], people: PeopleIndex) -> PeopleIndex:
         rows = set_aside(each)
         if rows.is_empty():
             continue
-        ids = each.frame[ID][rows]
-        own = np.arange(len(ids))
+        own = np.arange(len(rows))
         person, entity = len(entities[position]) + own, len(pattern) + own
-        added = pl.DataFrame({"record_id": ids, "person": person, "entity": entity, "row": rows})
-        records[position] = pl.concat([records[position], added.cast(records[position].schema)])
-        entities[position] = np.concatenate([entities[position], entity])
-        pattern = np.concatenate([pattern, np.full(len(ids), 1 << position)])
-    return PeopleIndex(tuple(records), tuple(entities), pattern)
+        added = pl.DataFrame({"person": person, "entity": entity, "row": rows, "copy": 0 * own})
+        schema = records[position].schema
+        records[position] = pl.concat([records[position], added[schema.names()].cast(schema)])
+        entities[position] = np.concatenate([entities[position], narrow(entity)])
+        pattern = np.concatenate([pattern, np.full(len(rows), 1 << position)])
+    return PeopleIndex(tuple(records), people.ids, tuple(entities), pattern)

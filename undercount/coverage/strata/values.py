@@ -8,15 +8,14 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import UNKNOWN, Coded, by_person, coded_by_person, places_among
 from undercount.coverage.result import Finding
+from undercount.coverage.strata.crossing import cross
 from undercount.estimators.table import Ints
 from undercount.linkage.prepare.standardise import standardise_column
 from undercount.records import AREA, CLUSTER, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import DerivedValue, Study
-
-UNKNOWN = -1
 
 # A value describes areas, as a district does, if this share of people have their area's commonest.
 _OF_THE_AREA = 0.99
@@ -27,10 +26,10 @@ _BY_CHANCE = 0.001  # that some value's share differs so far between two lists t
 
 @dataclass(frozen=True)
 class StratumValues:
-    values: list[str]
+    values: tuple[str, ...]
     codes: Ints  # by entity
-    findings: list[Finding]
-    held_by: frozenset[int]  # the positions of the lists that give it
+    findings: tuple[Finding, ...]
+    held_by: tuple[int, ...]  # the positions of the lists that give it
 
 
 def entity_values(
@@ -39,33 +38,36 @@ def entity_values(
     derived = study.strata.derived.get(name)
     source = derived.source if derived else name
     kind = study.fields.get(source, "date" if derived and derived.breaks else "category")
-    held = {}
-    for position, records in enumerate(lists):
-        if source in records.frame.columns:
-            distinct = records.frame[source].unique()
-            unreal = distinct.filter(standardise_column(distinct, kind).is_null())
-            real = ~pl.col(source).is_in(unreal.implode())
-            value = pl.when(real).then(_value(source, derived)).alias("value")
-            held[position] = by_person(records, people.records[position], [value])["value"]
-    held = {position: each for position, each in held.items() if each.count()}
+
+    def read(distinct: pl.Series) -> pl.Series:
+        real = standardise_column(distinct, kind).is_not_null()
+        return distinct.to_frame().select(pl.when(real).then(_value(source, derived))).to_series()
+
+    held = {
+        position: coded_by_person(records, people.records[position], source, read)
+        for position, records in enumerate(lists)
+        if source in records.frame.columns
+    }
+    held = {position: each for position, each in held.items() if len(each.values)}
+    codes = narrow(np.full(len(people.pattern), UNKNOWN, dtype=np.int32))
     if not held:
-        return StratumValues([], np.full(len(people.pattern), UNKNOWN), [], frozenset())
+        return StratumValues((), codes, (), ())
     if 0 in held:
         held |= _from_areas(held[0], lists, people, [i for i in range(len(lists)) if i not in held])
     if derived and derived.breaks:
         values = _band_labels(derived.breaks)
+        places = {i: each.values.cast(pl.Int32) for i, each in held.items()}
     else:
-        distinct = pl.concat([each.unique() for each in held.values()]).unique().drop_nulls()
-        values = _in_natural_order(distinct)
-        held = {i: each.cast(pl.Enum(values)).to_physical() for i, each in held.items()}
-    codes = np.full(len(people.pattern), UNKNOWN)
+        values = _in_natural_order(pl.concat([each.values for each in held.values()]).unique())
+        places = {i: places_among(each.values, pl.Series(values)) for i, each in held.items()}
     pairs = []
     for position, each in held.items():
-        entity, own = people.entity[position], each.cast(pl.Int64).fill_null(UNKNOWN).to_numpy()
+        entity, own = people.entity[position], each.recoded(places[position])
         earlier = codes[entity]
-        pairs.append(np.stack([earlier, own])[:, earlier != UNKNOWN])
-        codes[entity] = np.where(earlier == UNKNOWN, own, earlier)
-    return StratumValues(values, codes, _disagreement(name, *np.hstack(pairs)), frozenset(held))
+        placed = earlier != UNKNOWN
+        pairs.append(np.stack([earlier[placed], own[placed]]))
+        codes[entity] = np.where(placed, earlier, own)
+    return StratumValues(tuple(values), codes, (*_disagreement(name, *np.hstack(pairs)),), (*held,))
 
 
 def _disagreement(name: str, earlier: Ints, later: Ints) -> list[Finding]:
@@ -104,16 +106,19 @@ def _disagreement(name: str, earlier: Ints, later: Ints) -> list[Finding]:
 
 
 def _from_areas(
-    values: pl.Series, lists: Sequence[Records], people: PeopleIndex, lacking: Sequence[int]
-) -> dict[int, pl.Series]:
+    first: Coded, lists: Sequence[Records], people: PeopleIndex, lacking: Sequence[int]
+) -> dict[int, Coded]:
     """Where the first list's value describes its areas, other lists take it from their own area."""
     places = {i: name for i in lacking for name in (AREA, CLUSTER) if name in lists[i].frame}
     if not places or AREA not in lists[0].frame:
         return {}
-    first = by_person(lists[0], people.records[0], [pl.col(AREA)]).with_columns(values)
-    tally = first.drop_nulls().group_by(AREA, "value").len().sort("len", "value")
+    area = coded_by_person(lists[0], people.records[0], AREA)
+    stated = (area.codes != UNKNOWN) & (first.codes != UNKNOWN)
+    cells, cell = cross([area.codes[stated], first.codes[stated]])
+    named = {AREA: area.values.gather(cells[:, 0]), "value": first.values.gather(cells[:, 1])}
+    tally = pl.DataFrame({**named, "len": np.bincount(cell)}).sort("len", "value")
     commonest = tally.unique(AREA, keep="last")
-    if commonest["len"].sum() < _OF_THE_AREA * first.drop_nulls().height:
+    if commonest["len"].sum() < _OF_THE_AREA * len(cell):
         return {}
     areas = {
         i: by_person(lists[i], people.records[i], [pl.col(name).alias(AREA)])
@@ -123,7 +128,7 @@ def _from_areas(
         i: own.join(commonest, on=AREA, how="left", maintain_order="left")["value"]
         for i, own in areas.items()
     }
-    return {position: each for position, each in taken.items() if each.count()}
+    return {position: Coded.of(each) for position, each in taken.items() if each.count()}
 
 
 def _value(source: str, derived: DerivedValue | None) -> pl.Expr:
@@ -149,5 +154,5 @@ def _band_labels(breaks: Sequence[float]) -> list[str]:
 
 def _in_natural_order(values: pl.Series) -> list[str]:
     value = pl.col("value")
-    ordered = values.to_frame().sort(value.cast(pl.Float64, strict=False), value, nulls_last=True)
+    ordered = values.to_frame("value").sort(value.cast(pl.Float64, strict=False), value, nulls_last=True)
     return ordered["value"].to_list()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import coded_by_person
 from undercount.coverage.result import Finding
 from undercount.coverage.survey.clusters import OUTSIDE, ROUNDING, Clusters
 from undercount.coverage.survey.replicate_weights import ratio
@@ -49,14 +49,14 @@ def clusters_of(records: Records, people: pl.DataFrame, clusters: Clusters, surv
             f"areas of '{records.name}' cannot be placed. Give each cluster one design stratum, "
             "and a code that no other has."
         )
-    area = by_person(records, people, [pl.col(AREA)])
-    cluster = area.join(names, on=AREA, how="left", maintain_order="left")["cluster"]
+    area = coded_by_person(records, people, AREA)
+    cluster = area.values.to_frame(AREA).join(names, on=AREA, how="left", maintain_order="left")["cluster"]
     if cluster.drop_nulls().n_unique() < names.height / 2:
         raise InputError(
             f"Most clusters of the list '{survey}' are not among the areas of '{records.name}'. "
             "`area` and `cluster` must name columns that use the same codes."
         )
-    return cluster.cast(pl.Int64).fill_null(OUTSIDE).to_numpy()
+    return area.recoded(cluster.cast(pl.Int32))
 
 
 def area_weights(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import by_person, coded_by_person
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.survey.clusters import OUTSIDE
@@ -16,7 +16,9 @@ from undercount.coverage.survey.replicate_weights import ratio
 from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Floats, Ints
-from undercount.records import AREA, ERRONEOUS, ERRONEOUS_WEIGHT, HOUSEHOLD, ID, UNRESOLVED, Records
+from undercount.frames import take
+from undercount.records import AREA, ERRONEOUS, ERRONEOUS_WEIGHT, HOUSEHOLD, UNRESOLVED, Records
+from undercount.rematch.people import narrow
 
 _UNEQUAL = 0.001  # the p-value below which rates of checking are taken to differ
 _LEAST_LINKED = 30  # fewer checks of linked records than this stand only for themselves
@@ -53,7 +55,7 @@ def read_checks(
         checked |= rows[UNRESOLVED].is_not_null().to_numpy()
 
     given = rows[ERRONEOUS_WEIGHT].fill_null(0).to_numpy() if ERRONEOUS_WEIGHT in held else None
-    own_cluster = _own_clusters(rows, checked)
+    own_cluster = _own_clusters(census, people, checked)
     if given is None and not (correct == 1).any():
         text = (
             f"Every checked record of {census.name} is erroneous, so they are no sample, and only "
@@ -106,23 +108,28 @@ def _checks_by_person(census: Records, people: pl.DataFrame) -> pl.DataFrame:
     with several records is erroneous only if all of them are.
     """
     held = census.frame.columns
-    names = [n for n in (ERRONEOUS, ERRONEOUS_WEIGHT, UNRESOLVED, AREA, HOUSEHOLD) if n in held]
-    marks = [pl.when(pl.col(n)).then(n).alias(n) if n == UNRESOLVED else pl.col(n) for n in names]
+    names = [n for n in (ERRONEOUS, ERRONEOUS_WEIGHT, UNRESOLVED) if n in held]
+    marks = [_mark(name) for name in names]
     rows = by_person(census, people, marks)
-    repeated = people.filter(pl.col("person").is_duplicated()).select("person", **{ID: "record_id"})
-    if repeated.is_empty():
+    later = people.filter(pl.col("copy") > 0)["person"]
+    if later.is_empty():
         return rows
-    own = repeated.join(census.frame.select(ID, *marks), on=ID).sort("person", ID)
+    repeated = people.filter(pl.col("person").is_in(later.implode())).sort("person", "copy")
+    area = [AREA] if AREA in held else []
+    own = take(census.frame, repeated["row"], names + area).select(repeated["person"], *marks, *area)
     here = pl.lit(True)
     if AREA in held:
         here = pl.col(AREA).eq_missing(pl.col(AREA).drop_nulls().first().over("person"))
     all_erroneous = pl.col(ERRONEOUS).fill_null(False).all().over("person")
-    outcomes = [n for n in names if n not in (AREA, HOUSEHOLD)]
     own = own.with_columns(
         pl.when(pl.col(ERRONEOUS).is_not_null()).then(all_erroneous).alias(ERRONEOUS)
     )
-    merged = own.filter(here).group_by("person").agg(pl.col(outcomes).drop_nulls().first())
-    return rows.with_columns(rows[n].scatter(merged["person"], merged[n]) for n in outcomes)
+    merged = own.filter(here).group_by("person").agg(pl.col(names).drop_nulls().first())
+    return rows.with_columns(rows[n].scatter(merged["person"], merged[n]) for n in names)
+
+
+def _mark(name: str) -> pl.Expr:
+    return pl.when(pl.col(name)).then(name).alias(name) if name == UNRESOLVED else pl.col(name)
 
 
 def _contradicted(name: str, correct: Floats, linked: Bools, weight: Floats) -> Iterator[Finding]:
@@ -222,14 +229,15 @@ def _rates_differ(taken: Bools, within: Ints, group: Ints) -> bool:
     return freedom > 0 and bool(special.chdtrc(freedom, statistic) < _UNEQUAL)
 
 
-def _own_clusters(rows: pl.DataFrame, checked: Bools) -> Ints:
+def _own_clusters(census: Records, people: pl.DataFrame, checked: Bools) -> Ints:
     """Areas, if the checks are confined to some of them; or else households, or people."""
-    alone = np.arange(rows.height)
+    alone = narrow(np.arange(len(checked), dtype=np.int32))
     for name in (AREA, HOUSEHOLD):
-        if name in rows.columns:
-            codes = rows[name].rank("dense").cast(pl.Int64).fill_null(0).to_numpy()
+        if name in census.frame.columns:
+            codes = coded_by_person(census, people, name).codes + 1
             codes = np.where(codes > 0, codes, codes.max() + 1 + alone)
-            visited = np.bincount(codes, checked) > 0
+            visited = np.zeros(codes.max() + 1, dtype=np.bool_)
+            visited[codes[checked]] = True
             if visited.sum() > 1 and (name == HOUSEHOLD or visited[codes].mean() < 0.5):
                 return codes
     return alone

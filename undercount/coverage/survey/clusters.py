@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import UNKNOWN, by_person
 from undercount.coverage.result import Finding
 from undercount.errors import InputError
 from undercount.estimators.table import Floats, Ints
 from undercount.records import AREA_WEIGHT, CLUSTER, DESIGN_STRATUM, HOUSEHOLD, WEIGHT, Records
 
-OUTSIDE = -1  # the cluster of a person who lives in none that was sampled
+OUTSIDE = UNKNOWN  # the cluster of a person who lives in none that was sampled
 ROUNDING = 0.001  # weights that differ by a smaller share are one weight, written two ways
 
 

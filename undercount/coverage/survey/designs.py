@@ -14,8 +14,9 @@ from undercount.coverage.survey.replicate_weights import ratio
 from undercount.coverage.tables import Design
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats, Ints
+from undercount.frames import by_batch, compacted
 from undercount.records import AREA, CLUSTER, MOVER, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import Study
 
 
@@ -56,7 +57,7 @@ class Layout:
 
 def whole_lists(people: PeopleIndex, strata: Strata) -> Layout:
     placings = tuple(
-        Placing(strata.index[entity], np.ones(len(entity)), np.full(len(entity), OUTSIDE))
+        Placing(strata.index[entity], np.broadcast_to(1.0, len(entity)), np.broadcast_to(OUTSIDE, len(entity)))
         for entity in people.entity
     )
     return Layout("whole", tuple(range(len(placings))), placings, len(strata.labels))
@@ -82,7 +83,8 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
         hindrance = "give every one an `area`, so that all can be cut to the survey's clusters"
     if 0 in areas:
         linked = people.pattern[people.entity[survey]] & 1 > 0
-        found = area_weights(clusters, areas[0], lists[0].frame[AREA].n_unique(), linked)
+        named = by_batch(lists[0].frame, lambda batch: compacted(batch[AREA].unique()), [AREA])
+        found = area_weights(clusters, areas[0], named.n_unique(), linked)
         findings, weight = findings + found.findings, found.weight
         if not (one_stage := found.one_stage):
             hindrance = "seek everyone in the sampled areas, with one weight for each area"
@@ -101,8 +103,9 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
         return Layout(
             "weighted", (0, survey), (first, own), whole.groups, survey, clusters, findings
         )
-    parts, part = clusters.design_strata, clusters.design_stratum
-    first = replace(first, weight=np.where(first.cluster == OUTSIDE, 0.0, weight[first.cluster]))
+    parts, part = clusters.design_strata, narrow(clusters.design_stratum)
+    # OUTSIDE is −1, so it picks the last weight.
+    first = replace(first, weight=np.append(weight, 0.0)[first.cluster])
     placings = tuple(replace(e, group=e.group * parts + part[e.cluster]) for e in (first, own))
     return Layout(
         "ratio",

@@ -75,7 +75,7 @@ def gather_e_sample(
     weight, chance = checks.weight[person], checks.correct[person]
     varying = checks.sampled[person].astype(np.float64)
     if checks.cluster is not None and survey is not None:
-        cluster, drawn = np.maximum(checks.cluster[person], 0), survey
+        cluster, drawn = np.maximum(checks.cluster[person], 0, dtype=np.int64), survey
     else:
         cluster = cross([checks.own_cluster[person] * checks.sampled[person]])[1]
         drawn = rao_wu(np.zeros(cluster.max() + 1, dtype=np.int64), replicates, rng)
@@ -93,7 +93,7 @@ def gather_e_sample(
     )
     return ESample(
         person=person,
-        checked=Sampled(kind[person], weight, chance, cluster),
+        checked=Sampled(kind[person].astype(np.int64), weight, chance, cluster),
         cell=cell,
         kind=own_kind,
         kinds=kinds.count,

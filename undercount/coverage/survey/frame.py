@@ -25,7 +25,7 @@ from undercount.coverage.survey.replicate_weights import ReplicateWeights, rao_w
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats, Ints
 from undercount.records import ERRONEOUS, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import Study
 
 _BATCH = 2_000_000  # cells times replicates that are held at once
@@ -124,14 +124,15 @@ def gather_frame(
     everyone, second = with_unlinked(lists, people), layout.positions[1]
     kinds, clusters = classify(study, lists, everyone, strata), layout.clusters
     kind = kinds.index[everyone.entity[0]]
-    census = CensusCounts(kind, np.append(size, np.ones(len(kind) - len(size))), len(size))
+    imputed = len(kind) - len(size)
+    census = CensusCounts(kind, np.append(size, np.ones(imputed)) if imputed else size, len(size))
     estimator = choose_estimator(study, kinds, census.by_kind(kinds.count, imputed=True))
     weights = None if clusters is None else rao_wu(clusters.variance_stratum, replicates, rng)
     findings = [*kinds.findings]
 
-    own, linked = kind[: census.defined], people.pattern[people.entity[0]] > 1
-    checks = read_checks(lists[0], people.records[0], linked, kinds.stratum[own], layout)
-    e_sample, correct, is_correct = None, None, np.ones(census.defined)
+    own, linked = kind[: census.defined], (people.pattern > 1)[people.entity[0]]
+    checks = read_checks(lists[0], people.records[0], linked, narrow(kinds.stratum)[own], layout)
+    e_sample, correct, is_correct = None, None, np.broadcast_to(1.0, census.defined)
     if checks is None:
         text = (
             f"No record of {lists[0].name} is marked as checked, so each is taken to be a real "
@@ -154,7 +155,7 @@ def gather_frame(
         # A whole list holds this share of the population, and only the rest is left to chance.
         held = 0.0 if clusters.sampled else min(float(chance.sum() / size.sum()), 1.0)
         chance = np.append(chance, np.zeros(len(status) - len(chance)))
-        own_kind = kinds.index[everyone.entity[second]]
+        own_kind = kinds.index[everyone.entity[second]].astype(np.int64)
         surveyed = Sampled(own_kind, clusters.weight, chance, clusters.cluster)
         part = clusters.design_stratum[clusters.cluster] * (layout.parts > 1)
         p_sample = gather_p_sample(
@@ -166,7 +167,8 @@ def gather_frame(
         surveyed = p_sample.adjusted(weights.unchanged())
     else:
         cluster = np.arange(len(chance)) if clusters is None else np.maximum(placing.cluster, 0)
-        surveyed = Sampled(kinds.index[people.entity[second]], placing.weight, chance, cluster)
+        own_kind = kinds.index[people.entity[second]].astype(np.int64)
+        surveyed = Sampled(own_kind, placing.weight, chance, cluster)
     return SurveyFrame(
         kinds=kinds,
         census=census,

@@ -16,9 +16,9 @@ from undercount.coverage.columns import by_person
 from undercount.coverage.strata.stratify import Strata
 from undercount.coverage.totals import totals
 from undercount.estimators.patterns import in_list
-from undercount.estimators.table import Floats, Ints
+from undercount.estimators.table import Bools, Floats, Ints
 from undercount.records import HOUSEHOLD, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 
 
 def design_effects(
@@ -37,7 +37,7 @@ def design_effects(
         # A list's misses show only in the households of another.
         witness = next((other for other in homes if other != position), None)
         if witness is not None:
-            held = in_list(people.pattern[people.entity[witness]], position).astype(np.int64)
+            held = in_list(people.pattern[people.entity[witness]], position)
             capture[position], correlation[position] = _correlation(homes[witness], held)
     # If just one list has households, its own correlation cannot be seen: take it to be alike.
     typical = float(np.mean(list(correlation.values())))
@@ -48,24 +48,32 @@ def design_effects(
     stratum = strata.index[people.entity[witness]]
     share = capture.get(witness, float(np.mean(list(capture.values()))))
     housemate_seen = max(share + rho[witness] * (1 - share), 1e-6)
-    housemates = np.bincount(home)[home] - 1
-    _, unit, sizes = np.unique(
-        home * len(strata.labels) + stratum, return_inverse=True, return_counts=True
-    )
-    within = totals(stratum, len(strata.labels), sizes[unit] - 1)
-    within /= np.maximum(totals(stratum, len(strata.labels)), 1)
+    count = len(strata.labels)
+    units, sizes = np.unique(home.astype(np.int64) * count + stratum, return_counts=True)
+    within = totals(units % count, count, sizes * (sizes - 1))
+    within /= np.maximum(totals(stratum, count), 1)
+    sizes = np.bincount(home)
     factor = product / housemate_seen
-    return 1 + within * factor, float(1 + housemates.mean() * factor)
+    return 1 + within * factor, float(1 + sizes @ (sizes - 1) / len(home) * factor)
 
 
 def _household_codes(records: Records, people: pl.DataFrame) -> Ints:
-    """By person. Those with no household number live alone."""
-    household = by_person(records, people, [pl.col(HOUSEHOLD)])[HOUSEHOLD]
-    codes = household.rank("dense").cast(pl.Int64).fill_null(-1).to_numpy()
-    return np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes)
+    """By person. Those with no household number live alone.
+
+    Hashes are far quicker to sort than text. That any two of 25 million are alike has a chance of
+    2 in 100,000.
+    """
+    hashed = pl.when(pl.col(HOUSEHOLD).is_not_null()).then(pl.col(HOUSEHOLD).hash())
+    household = by_person(records, people, [hashed]).to_series()
+    alone, hashes = household.is_null().to_numpy(), household.fill_null(0).to_numpy()
+    order = np.argsort(hashes)
+    hashes = hashes[order]
+    codes = narrow(np.zeros(len(order), dtype=np.int32))
+    codes[order[1:]] = np.cumsum((hashes[1:] != hashes[:-1]) | alone[order[1:]] , dtype=np.int32)
+    return codes
 
 
-def _correlation(home: Ints, held: Ints) -> tuple[float, float]:
+def _correlation(home: Ints, held: Bools) -> tuple[float, float]:
     """The share held, and the correlation of being held between housemates."""
     sizes, kept = np.bincount(home), np.bincount(home, held)
     pairs = float(sizes @ (sizes - 1))

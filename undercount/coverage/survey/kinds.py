@@ -10,12 +10,13 @@ from undercount.coverage.result import Finding
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.imputation import hot_deck
 from undercount.coverage.strata.stratify import LEAST_TO_NAME, Strata, survey_position
-from undercount.coverage.strata.values import UNKNOWN, StratumValues, entity_values
+from undercount.coverage.columns import UNKNOWN
+from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import Floats, Ints
 from undercount.readers.words import listing, toml_key
 from undercount.records import Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import Study
 
 MOST_LEVELS = 20  # a number with more values than this enters as a spline
@@ -74,7 +75,7 @@ def classify(study: Study, lists: Sequence[Records], people: PeopleIndex, strata
         if spline and (found := _as_number(name, column)):
             found = _within_the_survey(found, people, survey, findings)
         else:
-            found = Covariate(name, column.values, _without_strays(column, people.pattern))
+            found = Covariate(name, list(column.values), _without_strays(column, people.pattern))
             findings.extend(column.findings)
         return _completed(found, people.pattern, rng, findings)
 
@@ -89,7 +90,7 @@ def classify(study: Study, lists: Sequence[Records], people: PeopleIndex, strata
     fixed = tuple(by_kind[: len(covariates)])
     _, classes = cross([profiles[:, 0], *(each.codes for each in fixed if each.numbers is None)])
     return Kinds(
-        index, profiles[:, 0], classes, fixed, by_kind[-1] if areas else None, tuple(findings)
+        narrow(index), profiles[:, 0], classes, fixed, by_kind[-1] if areas else None, tuple(findings)
     )
 
 

@@ -31,7 +31,7 @@ LEAST_OUT_MOVERS = 10
 def read_status(survey: Records, people: pl.DataFrame, procedure: str) -> Ints:
     """NON, OUT or IN for each person of the survey."""
     if MOVER not in survey.frame.columns:
-        return np.full(people["person"].n_unique(), NON)
+        return np.full(int((people["copy"] == 0).sum()), NON)
     code = pl.col(MOVER).cast(pl.Enum(MOVER_STATUSES)).to_physical().cast(pl.Int64)
     status = by_person(survey, people, [code])[MOVER].fill_null(NON).to_numpy()
     present = {each for each in (OUT, IN) if (status == each).any()}

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import by_person
+from undercount.coverage.columns import by_some_people, places_among
 from undercount.coverage.survey.designs import Layout
 from undercount.coverage.tables import Agreements
 from undercount.coverage.totals import totals
@@ -35,11 +35,15 @@ def count_agreements(
     if len(columns) < _LEAST_FIELDS or layout.design == "weighted":
         return {}
     first, second = layout.placings[:2]
-    inside = np.concatenate([first.weight, second.weight]) > 0
-    values = pl.concat(by_person(lists[i], people.records[i], columns) for i in positions)
-    codes = field_codes(values.filter(inside))
-    group = np.concatenate([first.group, second.group])[inside]
-    in_first = (np.arange(len(inside)) < len(first.group))[inside]
+    inside = [each.weight > 0 for each in (first, second)]
+    codes = field_codes(
+        pl.concat(
+            by_some_people(lists[i], people.records[i], columns, wanted)
+            for i, wanted in zip(positions, inside, strict=True)
+        )
+    )
+    group = np.concatenate([first.group[inside[0]], second.group[inside[1]]], dtype=np.int64)
+    in_first = np.arange(len(group)) < inside[0].sum()
     between, *within = agreement_patterns(codes, group, layout.groups, in_first)
 
     sparse = sparse_shares(codes, group, layout.groups, in_first)
@@ -121,6 +125,5 @@ def field_codes(values: pl.DataFrame) -> list[Ints]:
 
 
 def _codes(values: pl.Series) -> Ints:
-    distinct = values.drop_nulls().unique(maintain_order=True).to_frame("value").with_row_index()
-    coded = values.to_frame("value").join(distinct, on="value", how="left", maintain_order="left")
-    return coded["index"].cast(pl.Int64).fill_null(-1).to_numpy()
+    distinct = values.drop_nulls().unique(maintain_order=True)
+    return places_among(values, distinct).cast(pl.Int64).fill_null(-1).to_numpy()

@@ -17,6 +17,7 @@ from undercount.coverage.tables import ERRONEOUS, SAMPLE_DESIGN
 from undercount.coverage.tabulation.variants import Variants
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats
+from undercount.rematch.people import narrow
 
 
 def dual_system_variants(
@@ -54,8 +55,9 @@ def dual_system_variants(
         source: frame.with_more_matches(counts, each.T)
         for source, each in match.departures(group, sample.groups, weight).items()
     }
-    own = frame.kinds.stratum[frame.census.kind[: frame.census.defined]]
-    for source, each in correction.size(0).departures(own, strata, np.ones(len(own))).items():
+    own = narrow(frame.kinds.stratum)[frame.census.kind[: frame.census.defined]]
+    unweighted = np.broadcast_to(1.0, len(own))
+    for source, each in correction.size(0).departures(own, strata, unweighted).items():
         grown = drawn.setdefault(source, np.tile(point, len(each)))
         grown += _by_stratum(frame, counts, strata) @ ratio(each, listed).T
     drawn[SAMPLE_DESIGN] = frame.resampled(counts, rng)

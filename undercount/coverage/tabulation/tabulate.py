@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import locate_people
 from undercount.coverage.content.tables import content_error
 from undercount.coverage.correction import findings as linkage_findings
 from undercount.coverage.correction.correct import correct
@@ -13,8 +12,8 @@ from undercount.coverage.correction.error_rates import error_rates, rates_by_str
 from undercount.coverage.correction.planning import plan_sizes
 from undercount.coverage.result import Finding
 from undercount.coverage.strata import inventory
-from undercount.coverage.strata.stratify import stratify
-from undercount.coverage.survey.designs import Layout, lay_out, whole_lists
+from undercount.coverage.strata.stratify import Stratified
+from undercount.coverage.survey.designs import Layout, lay_out
 from undercount.coverage.survey.households import design_effects
 from undercount.coverage.tables import StratumTables, Tabulation
 from undercount.coverage.tabulation.agreements import count_agreements
@@ -40,10 +39,13 @@ def tabulate(
     rematch: Rematch | None,
     *,
     cross_check: bool = True,
+    stratified: Stratified | None = None,
 ) -> Tabulation:
-    people = locate_people(lists, linkage)
-    strata = stratify(study, lists, people)
-    layout, whole = lay_out(study, lists, people, strata), whole_lists(people, strata)
+    """If the people are `stratified` already, the linkage needs only the verdicts' entities."""
+    stratified = stratified or Stratified.of(study, lists, linkage)
+    people, strata = stratified.people, stratified.strata
+    effects, total_effect = design_effects(lists, people, strata)
+    layout = lay_out(study, lists, people, strata)
     count, replicates = len(strata.labels), _replicates(study, layout, people.pattern)
     rng = np.random.default_rng([study.seed, 0])
 
@@ -64,12 +66,12 @@ def tabulate(
     variants, erroneous = surveyed.variants, surveyed.erroneous
     rates = [error_rates(part, lists[at].name, strata) for at, part in correction.steps.items()]
     own_rates = [rates_by_stratum(rates[each.position - 1], strata) for each in used if verified]
-    effects, total_effect = design_effects(lists, people, strata)
     agreements = count_agreements(study, lists, linkage, people, layout) if cross_check else {}
 
-    listed = totals(whole.placings[0].group, count)
+    first = strata.index[people.entity[0]]
+    listed = totals(first, count)
     enumerated = totals(strata.index[people.records[0]["entity"].to_numpy()], count)
-    corrected = totals(whole.placings[0].group, count, correction.size(0).value)
+    corrected = totals(first, count, correction.size(0).value)
     counted = corrected * (1 - erroneous.shares)
     counted_draws = np.tile(counted, (replicates, 1))
     if erroneous.draws is not None:

@@ -57,6 +57,8 @@ def group_records(
     """Each record's group, and the groups. `records` has `list`, `record_id`, `place` and `key`."""
     place, key = records["place"].to_numpy(), records["key"].to_numpy()
     numbered = records.select("list", "record_id").with_row_index("record")
+    ids = pl.concat([decisions["record_id"], decisions["match_id"]])
+    numbered = numbered.filter(pl.col("record_id").is_in(ids.implode()))
     named = numbered.select(other_list="list", match_id="record_id", match="record")
     places = {one.name: at for at, one in enumerate(lists)}
     decided = (

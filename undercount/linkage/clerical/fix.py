@@ -102,7 +102,7 @@ def _fix(
     )
     return replace(
         linkage,
-        entities=entities.select(ENTITIES.names()).cast(ENTITIES),
+        entities=entities.select(linkage.entities.columns).cast(ENTITIES),
         steps=tuple(steps),
         duplicates=_settle_duplicates(scored, person, known, known_groups),
     )
@@ -134,6 +134,8 @@ def _eased(fit: Diagnostics, left: float) -> Diagnostics:
 
 def _by_record(duplicates: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     """DUPLICATES, with the lesser and the greater of the two records' numbers."""
+    ids = pl.concat([duplicates["record_id"], duplicates["other_id"]])
+    records = records.filter(pl.col("record_id").is_in(ids.implode()))
     one = records.select("list", "record_id", one="record")
     two = records.select("list", other_id="record_id", two="record")
     return (

@@ -21,6 +21,11 @@ _CROWD = 8  # unlike people with one value. A person's own unlike duplicates are
 
 def number_keys(linkage: Linkage, lists: Sequence[Records]) -> pl.DataFrame:
     """ENTITIES, with the `place` of each record's list and its value as a number, `key`."""
+    records = linkage.entities.with_columns(
+        place=pl.col("list").cast(pl.Enum(linkage.lists)).to_physical().cast(pl.Int64)
+    )
+    if not any(ENTITY in one.frame.columns for one in lists):
+        return records.with_columns(key=pl.lit(NO_KEY, pl.Int64))
     values = pl.concat(
         one.in_scope().select(
             list=pl.lit(one.name),
@@ -38,10 +43,7 @@ def number_keys(linkage: Linkage, lists: Sequence[Records]) -> pl.DataFrame:
     for one in lists:
         if one.unique:
             _refuse_repeats(one, values.filter(list=one.name))
-    places = {name: at for at, name in enumerate(linkage.lists)}
-    return linkage.entities.join(
-        values, on=["list", "record_id"], how="left", maintain_order="left"
-    ).with_columns(place=pl.col("list").replace_strict(places, return_dtype=pl.Int64))
+    return records.join(values, on=["list", "record_id"], how="left", maintain_order="left")
 
 
 def warn_of_keys(records: pl.DataFrame, linkage: Linkage) -> Iterator[tuple[str, str]]:

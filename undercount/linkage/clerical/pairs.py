@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from undercount.compiled import Array
+from undercount.frames import batches
 from undercount.linkage.clerical.constraints import Groups
 from undercount.linkage.model.propagate import EVEN, one_to_one
 from undercount.linkage.result import PAIRS
@@ -97,8 +98,7 @@ def _values(
 ) -> pl.DataFrame:
     """These records, with a row for each `field` in which they have a `value`."""
     values = pl.concat(
-        one.frame.select(pl.col(ID), *(name for name in fields if name in one.frame.columns))
-        .filter(pl.col(ID).is_in(records.filter(list=one.name)["record_id"].implode()))
+        batch.filter(pl.col(ID).is_in(records.filter(list=one.name)["record_id"].implode()))
         .unpivot(index=ID, variable_name="@field", value_name="@value")
         .select(
             list=pl.lit(one.name),
@@ -107,5 +107,6 @@ def _values(
             value=pl.col("@value").cast(pl.String).str.to_lowercase(),
         )
         for one in lists
+        for batch in batches(one.frame, [name for name in (ID, *fields) if name in one.frame.columns])
     )
     return records.join(values.drop_nulls(), on=["list", "record_id"])

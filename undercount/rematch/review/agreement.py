@@ -46,6 +46,7 @@ def _looks(verdicts: pl.DataFrame, linkage: Linkage) -> pl.DataFrame:
     if REVIEWER not in verdicts.columns:
         verdicts = verdicts.with_columns(pl.lit(None, pl.String).alias(REVIEWER))
     people = linkage.entities.select("person", other_list="list", match_id="record_id")
+    people = people.filter(pl.col("match_id").is_in(verdicts["match_id"].implode()))
     return (
         verdicts.with_columns(disagrees(verdicts, linkage))
         .filter(pl.col("verdict").is_in(["match", "no_match"]))

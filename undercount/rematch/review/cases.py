@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from undercount.frames import unpacked
 from undercount.linkage.result import Linkage
 from undercount.records import HOUSEHOLD, ID, FieldKind, Records
 from undercount.rematch.answers import Question
@@ -56,7 +57,7 @@ class Cases:
         home_fields: Collection[str],
     ) -> None:
         self.fields = fields
-        self._frames = {one.name: one.in_scope() for one in lists}
+        self._frames = {one.name: unpacked(one.in_scope()) for one in lists}
         self._home_fields = home_fields
         self._indexes: dict[str, Index] = {}
         self._indexing = threading.Lock()

@@ -12,7 +12,7 @@ from undercount.linkage.result import Linkage
 from undercount.readers.formats.typed import from_frame
 from undercount.records import Records
 from undercount.rematch.answers import open_verdicts, read_rows, refuse, with_our_headers
-from undercount.rematch.fingerprint import fingerprints
+from undercount.rematch.fingerprint import Fingerprints, fingerprints
 from undercount.rematch.result import Rematch
 from undercount.study.settings import Study
 
@@ -23,14 +23,14 @@ _RECORD = ["list", "record_id"]
 
 
 def read_decisions(
-    given: Path | pl.DataFrame, study: Study, lists: Sequence[Records]
+    given: Path | pl.DataFrame, study: Study, lists: Sequence[Records], keys: Fingerprints | None = None
 ) -> pl.DataFrame:
     """DECISIONS. A row that is blank or `unresolved` decides nothing."""
     if isinstance(given, Path):
         table = open_verdicts(given)
     else:
         table = with_our_headers(from_frame("the frame of decisions", given))
-    rows = read_rows(table, lists, (), fingerprints(lists, study.fields), "any")
+    rows = read_rows(table, lists, (), keys or fingerprints(lists, study.fields), "any")
     refuse(table.place, [(row.fault, [row.number]) for row in rows if row.fault])
     decided = [
         (*row.question, row.answer.match_id, row.number)

@@ -11,6 +11,8 @@ import polars as pl
 
 from undercount.linkage.result import Linkage
 from undercount.records import ID, WEIGHT, Records
+from undercount.rematch.fingerprint import Fingerprints
+from undercount.rematch.people import records_of
 from undercount.rematch.result import QUESTION
 from undercount.rematch.sheet import sheet_of
 from undercount.study.settings import Study
@@ -23,9 +25,9 @@ _LEAST_DOUBT = 0.002
 _WRONG_PARTNER = 0.5
 
 
-def queue_sheet(study: Study, lists: Sequence[Records], linkage: Linkage) -> pl.DataFrame:
+def queue_sheet(study: Study, lists: Sequence[Records], linkage: Linkage, keys: Fingerprints | None = None) -> pl.DataFrame:
     asked = doubtful(lists, linkage).head(LONGEST_QUEUE)
-    return sheet_of(study, lists, linkage, asked, only_scored=True)
+    return sheet_of(study, lists, linkage, asked, keys, only_scored=True)
 
 
 def doubtful(lists: Sequence[Records], linkage: Linkage) -> pl.DataFrame:
@@ -42,7 +44,7 @@ def doubtful(lists: Sequence[Records], linkage: Linkage) -> pl.DataFrame:
 
 
 def _weighted(one: Records, linkage: Linkage) -> pl.DataFrame:
-    records = linkage.entities.filter(list=one.name)
+    records = records_of(linkage, one.name).with_columns(list=pl.lit(one.name))
     if WEIGHT not in one.frame.columns:
         return records.with_columns(people=1.0)
     return records.join(one.frame.select(record_id=ID, people=WEIGHT), on="record_id")
@@ -57,8 +59,14 @@ def _about_links(place: int, records: pl.DataFrame, linkage: Linkage) -> pl.Data
     matches = max(float(pairs["probability"].sum()), 1) * mean_weight
     pairs = pairs.join(pairs.filter(probability > 1 - _LEAST_DOUBT), on="person", how="anti")
     people = records.join(pairs, on="person", how="semi").sort("record_id")
-    held = linkage.entities.filter(pl.col("list").is_in(linkage.lists[:place]))
-    held = held.join(pairs, on="entity", how="semi").select("entity", other_list="list").unique()
+    held = pl.concat(
+        records_of(linkage, name)
+        .select("entity")
+        .filter(pl.col("entity").is_in(pairs["entity"].implode()))
+        .unique()
+        .with_columns(other_list=pl.lit(name))
+        for name in linkage.lists[:place]
+    )
     chance, best = pl.col("chance").clip(0, 1), pl.col("best")
     moved = 2 * chance * (1 - chance) + _WRONG_PARTNER * (chance - best)
     return (
@@ -76,7 +84,7 @@ def _about_duplicates(name: str, records: pl.DataFrame, linkage: Linkage) -> pl.
     pairs = linkage.duplicates.filter(list=name).select("record_id", "other_id", "probability")
     turned = pairs.select(record_id="other_id", other_id="record_id", probability="probability")
     chance, ends = pl.col("probability"), ("record_id", "other_id")
-    return (
+    doubts = (
         pl.concat([pairs, turned])
         .sort("probability", *ends, descending=True)
         .unique("record_id", keep="first", maintain_order=True)
@@ -84,7 +92,10 @@ def _about_duplicates(name: str, records: pl.DataFrame, linkage: Linkage) -> pl.
         .filter(
             pl.struct(one=pl.min_horizontal(ends), two=pl.max_horizontal(ends)).is_first_distinct()
         )
-        .join(records, on="record_id")
+    )
+    own = records.filter(pl.col("record_id").is_in(doubts["record_id"].implode()))
+    return (
+        doubts.join(own, on="record_id")
         .select(
             "list",
             "record_id",
