@@ -15,6 +15,7 @@ from undercount.coverage.domains.weights import record_kinds, record_weights
 from undercount.coverage.measure import measure
 from undercount.coverage.result import ESTIMATES, Coverage
 from undercount.coverage.screening import screen_findings
+from undercount.coverage.strata.stratify import Stratified
 from undercount.errors import InputError
 from undercount.estimators.analysis import analyse, analyse_linkage_free
 from undercount.estimators.linkage_error.by_stratum import StepErrors
@@ -78,7 +79,8 @@ class Result:
     @cached_property
     def weights(self) -> pl.DataFrame:
         """Each first-list record's coverage factor: `record_id`, `weight`."""
-        return record_weights(record_kinds(self._study, self._lists, self._linkage), self._coverage)
+        stratified = Stratified.of(self._study, self._lists, self._linkage)
+        return record_weights(record_kinds(self._study, self._lists, stratified), self._coverage)
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the report, the workbook and the CSV tables, none with a personal value."""
@@ -125,7 +127,7 @@ class Linked:
     @cached_property
     def entities(self) -> pl.DataFrame:
         """A row for every record: `entity`, `list`, `record_id`, `stratum`."""
-        return entity_table(self._study, self._lists, self._linkage)
+        return entity_table(self._lists, Stratified.of(self._study, self._lists, self._linkage))
 
     @cached_property
     def pairs(self) -> pl.DataFrame:

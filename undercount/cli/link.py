@@ -6,6 +6,7 @@ from undercount.cli.options import Out, StudyFile
 
 def command(study: StudyFile, out: Out = None) -> None:
     """Link the lists, and save the entities, the scored pairs and the clerical queue."""
+    from undercount.coverage.strata.stratify import Stratified
     from undercount.rematch.review.decisions import link_and_decide
     from undercount.rematch.review.queue import queue_sheet
     from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder, default_folder
@@ -26,7 +27,7 @@ def command(study: StudyFile, out: Out = None) -> None:
             linkage = link_and_decide(settings, lists, terminal.counting(tell))
             tell("Saving the links")
             entities, queue = (
-                entity_table(settings, lists, linkage),
+                entity_table(lists, Stratified.of(settings, lists, linkage)),
                 queue_sheet(settings, lists, linkage),
             )
             write_links(folder, entities, pair_table(linkage), queue)

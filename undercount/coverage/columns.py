@@ -79,7 +79,7 @@ def coded_by_person(
     name: str,
     read: Callable[[pl.Series], pl.Series] = pl.Series.clone,
 ) -> Coded:
-    """One column as in `by_person`. `read` is given only distinct entries, and gives their values."""
+    """One column as in `by_person`. `read` gives the value of each distinct entry."""
     entries, places, start = [], [], 0
     for batch in batches(records.frame, [name]):
         distinct = batch[name].unique()
@@ -89,7 +89,9 @@ def coded_by_person(
     every = pl.concat(entries, rechunk=True)
     values = every.drop_nulls().unique().sort()
     by_row = places_among(every, values).gather(pl.concat(places, rechunk=True))
-    found = Coded(values, narrow(_first_values(by_row.to_frame(), people)["place"].fill_null(UNKNOWN)))
+    found = Coded(
+        values, narrow(_first_values(by_row.to_frame(), people)["place"].fill_null(UNKNOWN))
+    )
     held = np.zeros(len(values) + 1, dtype=np.bool_)
     held[found.codes] = True
     return Coded(values.filter(held[:-1]), found.recoded(pl.Series(np.cumsum(held[:-1]) - 1)))

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from undercount.checks import Check
 from undercount.expectations.gate import BUG, Measurements, Rule, apply
+from undercount.frames import by_batch
 from undercount.linkage.result import Linkage, Step
 from undercount.records import ID, Records
-from undercount.frames import by_batch
 from undercount.rematch.people import records_of
 
 RULES = (

@@ -7,11 +7,13 @@ from undercount.results.cache import Stored
 from undercount.results.manifest import Inputs
 from undercount.tasks import clerical
 from undercount.tasks.ingest import Lists
+from undercount.tasks.rematch import Keys
 
 
 def apply_decisions(
     run: Run,
     lists: Lists,
+    keys: Keys,
     undecided: Stored[Linkage],
     answered: Stored[Rematch] | None,
     inputs: Inputs,
@@ -20,7 +22,8 @@ def apply_decisions(
     path, fields = run.study.linkage.decisions, tuple(run.study.fields)
     if path is None or inputs.decisions is None:
         return undecided, undecided
-    decisions = run.do(clerical.read_decisions, "", path, inputs.decisions, run.reading(), lists)
+    given = run.reading(), lists, keys
+    decisions = run.do(clerical.read_decisions, "", path, inputs.decisions, *given)
     decided = run.do(clerical.apply_decisions, "", undecided, lists, fields, decisions)
     if answered is None:
         return decided, decided

@@ -60,20 +60,30 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
         undecided = steps.link_lists(run, lists)
         samples = rematch.draw_and_read(run, lists, undecided, sources.inputs)
         answered = samples.answered
-        decided, linked = clerical.apply_decisions(run, lists, undecided, answered, sources.inputs)
-        tabulation = steps.tabulate_strata(run, lists, linked, answered, sources.inputs)
+        decided, linked = clerical.apply_decisions(
+            run, lists, samples.keys, undecided, answered, sources.inputs
+        )
+        stratified = run.do(estimate.stratify, "", steps.grouping(run), lists, linked)
+        tabulation = steps.tabulate_strata(run, lists, linked, stratified, answered, sources.inputs)
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})
 
         sheets = rematch.write_sheets(run, lists, linked, samples)
-        entities = run.do(linkage.list_entities, "", steps.grouping(run), lists, decided)
-        kinds = run.do(estimate.classify_records, "", steps.grouping(run), lists, linked)
+        as_decided = stratified
+        if decided.digest != linked.digest:
+            as_decided = run.do(
+                estimate.stratify, "as decided", steps.grouping(run), lists, decided
+            )
+        entities = run.do(linkage.list_entities, "", lists, as_decided)
+        kinds = run.do(estimate.classify_records, "", steps.grouping(run), lists, stratified)
         confidential: dict[str, bytes | Path] = {
             ENTITIES: entities.table_file(),
             WEIGHTS: run.do(estimate.list_weights, "", kinds, coverage).table_file(),
             PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
             DUPLICATE_PAIRS: run.do(linkage.list_duplicate_pairs, "", decided).table_file(),
-            QUEUE: run.do(write_queue, "", run.reading("seed"), lists, decided).load(),
+            QUEUE: run.do(
+                write_queue, "", run.reading("seed"), lists, samples.keys, decided
+            ).load(),
             **samples.design_files(),
             DESIGN_LISTS: DrawnFrom(lists=sources.inputs.lists).model_dump_json().encode(),
         }

@@ -17,13 +17,14 @@ from undercount.results.folder import DESIGN, DISPUTED, DUPLICATES, DUPLICATES_D
 from undercount.results.manifest import Inputs
 from undercount.tasks import gates, rematch
 from undercount.tasks.ingest import Lists
-from undercount.tasks.rematch import AnswerFile, Design
+from undercount.tasks.rematch import AnswerFile, Design, Keys
 
 
 @dataclass(frozen=True)
 class Samples:
     """The designs in use, and the verdicts on them if there are any."""
 
+    keys: Keys
     links: Design
     duplicates: Design
     answered: Stored[Rematch] | None
@@ -42,6 +43,7 @@ def draw_and_read(run: Run, lists: Lists, linked: Stored[Linkage], inputs: Input
             (settings.duplicates, inputs.duplicates),
         )
     )
+    keys = run.do(rematch.fingerprint_lists, "", lists, tuple(run.study.fields))
     fresh = run.do(rematch.draw_sample, "", linked, settings.size, seed)
     links, changed = _answered_design(run, lists, inputs, fresh, verdicts, "earlier")
     fresh = run.do(rematch.draw_duplicates, "", linked, lists, settings.size, seed)
@@ -50,7 +52,7 @@ def draw_and_read(run: Run, lists: Lists, linked: Stored[Linkage], inputs: Input
     answered, changed = None, changed or also_changed
     if any(files):
         since = f"Lists changed after this sample was first drawn: {listing(changed)}."
-        given = run.reading(), lists, links, twice, verdicts, reconciled, duplicates
+        given = run.reading(), lists, keys, links, twice, verdicts, reconciled, duplicates
         try:
             answered = run.do(rematch.read_verdicts, "", *given)
         except InputError as error:
@@ -58,14 +60,14 @@ def draw_and_read(run: Run, lists: Lists, linked: Stored[Linkage], inputs: Input
         if changed:
             run.note(f"{since} Verdicts given before that may no longer hold.")
     run.gate(run.do(gates.check_rematch, "", answered))
-    return Samples(links, twice, answered)
+    return Samples(keys, links, twice, answered)
 
 
 def write_sheets(
     run: Run, lists: Lists, linked: Stored[Linkage], samples: Samples
 ) -> dict[str, Stored[bytes]]:
     """The blank questions, by the name of their file."""
-    given = run.reading("seed"), lists, linked
+    given = run.reading("seed"), lists, samples.keys, linked
     if samples.answered is not None:
         waiting = run.do(rematch.count_unsettled, "", linked, samples.answered).load()
         if waiting:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from undercount.coverage.estimation.stratum import StratumEstimate
 from undercount.coverage.result import Coverage
-from undercount.coverage.strata.stratify import selects
+from undercount.coverage.strata.stratify import Stratified, selects
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.variance.choice import BATCHES
 from undercount.flows.run import Run
@@ -69,11 +69,14 @@ def tabulate_strata(
     run: Run,
     lists: Lists,
     linked: Stored[Linkage],
+    stratified: Stored[Stratified],
     answered: Stored[Rematch] | None,
     inputs: Inputs,
 ) -> Stored[Tabulation]:
     study = grouping(run, "rematch")
-    tabulation = run.do(estimate.tabulate, "", study, lists, linked, answered, inputs.sex_ratios)
+    tabulation = run.do(
+        estimate.tabulate, "", study, lists, linked, stratified, answered, inputs.sex_ratios
+    )
     run.gate(run.do(gates.check_tables, "", linked, tabulation))
     return tabulation
 

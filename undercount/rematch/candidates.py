@@ -5,9 +5,9 @@ from collections.abc import Collection
 import polars as pl
 
 from undercount.frames import Frame, batches, compacted, take, unpacked
-from undercount.rematch.people import records_of
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
+from undercount.rematch.people import records_of
 
 CANDIDATES = 4
 _MOST_HOLDERS = 2000  # of a value that is still worth looking up
@@ -52,8 +52,7 @@ def _by_linkage(asked: pl.Series, own: str, other: str, linkage: Linkage) -> pl.
     theirs = records_of(linkage, other).select(their_key, candidate="record_id")
     theirs = theirs.filter(pl.col(their_key).is_in(scored[their_key].implode()))
     return (
-        scored
-        .join(theirs, on=their_key)
+        scored.join(theirs, on=their_key)
         .sort("probability", "weight", "candidate", descending=[True, True, False])
         .unique(["record_id", their_key], keep="first", maintain_order=True)
         .select("record_id", "candidate")

@@ -18,7 +18,7 @@ from undercount.frames import BATCH, Frame
 from undercount.linkage.result import Linkage
 from undercount.records import Records
 from undercount.rematch.ids import numbered
-from undercount.rematch.people import PeopleIndex, index_people, narrow, records_of
+from undercount.rematch.people import PeopleIndex, index_people, narrow
 from undercount.rematch.result import DESIGN, VERDICTS
 from undercount.rematch.sample import SCORE_CUTS, TWO_SLIPS, UNSEEN_FALSE_LINKS, Bins, draw_list
 
@@ -107,14 +107,16 @@ def draw_duplicates(
     linkage: Linkage, lists: Sequence[Records], size: int, seed: int
 ) -> pl.DataFrame:
     """Draw `size` records of each list that is not `unique`. Returns DESIGN."""
-    frames = []
+    if all(each.unique for each in lists):
+        return DESIGN.to_frame()
+    people, frames = index_people(linkage), []
     for position, records in enumerate(lists):
         if not records.unique:
-            bins = find_duplicates(linkage, index_people(linkage), position).bins()
-            ids = records_of(linkage, records.name)["record_id"]
+            bins = find_duplicates(linkage, people, position).bins()
+            ids = people.ids[position]["record_id"]
             rng = np.random.default_rng([seed, len(lists), position])
             frames.append(draw_list(records.name, ids, bins, size, rng))
-    return pl.concat(frames) if frames else DESIGN.to_frame()
+    return pl.concat(frames)
 
 
 def duplicate_questions(design: pl.DataFrame) -> pl.DataFrame:

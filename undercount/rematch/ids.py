@@ -34,9 +34,8 @@ def find_ids(typed: Iterable[str], ids: pl.Series) -> dict[str, str]:
     found = {one: one for one in wanted.filter(is_exact)}
     if is_exact.all() or ids.is_empty():
         return found
-    loose = (
-        pl.DataFrame({"typed": wanted.filter(~is_exact)})
-        .with_columns(key=_bare(pl.col("typed")))
+    loose = pl.DataFrame({"typed": wanted.filter(~is_exact)}).with_columns(
+        key=_bare(pl.col("typed"))
     )
     alike = pl.concat(
         loose.join(part.with_columns(key=_bare(pl.col("id"))), on="key")

@@ -1,5 +1,6 @@
 """A linkage as arrays: who is in which entity, and which lists hold each entity."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -65,9 +66,9 @@ def list_people(linkage: Linkage, name: str) -> pl.DataFrame:
     return rows.with_columns(copy=copy)
 
 
-def only_about(linkage: Linkage, ids: pl.Series) -> Linkage:
+def only_about(linkage: Linkage, ids: Collection[str]) -> Linkage:
     """The linkage with just the entities that hold these records."""
-    named = linkage.entities["record_id"].is_in(ids.implode())
+    named = linkage.entities["record_id"].is_in(list(ids))
     entity = linkage.entities["entity"]
     rows = linkage.entities.filter(entity.is_in(entity.filter(named).implode()))
     return replace(linkage, entities=pl.DataFrame(map(compacted, rows)))

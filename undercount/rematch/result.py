@@ -43,3 +43,13 @@ class Rematch:
     def first_look(self) -> pl.DataFrame:
         """VERDICTS: every question, about links and about duplicates."""
         return pl.concat(each[VERDICTS.names()] for each in (self.verdicts, self.duplicates))
+
+    def ids_named(self) -> set[str]:
+        """Of the records that are asked about, and of those that any verdict names."""
+        looks = self.first_look(), self.reconciled
+        return {
+            one
+            for look in looks
+            for side in ("record_id", "match_id")
+            for one in look[side].drop_nulls()
+        }

@@ -102,7 +102,13 @@ def draw_list(
         ids, score, number = ids.gather(order), score[order.to_numpy()], number[order.to_numpy()]
     drawn = _lowest_lots(number, taken, rng)
     inclusion = (taken / np.maximum(bins.sizes, 1))[number]
-    columns = {"record_id": ids, "score": score, "bin": number, "inclusion": inclusion, "drawn": drawn}
+    columns = {
+        "record_id": ids,
+        "score": score,
+        "bin": number,
+        "inclusion": inclusion,
+        "drawn": drawn,
+    }
     return pl.DataFrame(columns).select(pl.lit(name).alias("list"), pl.all())
 
 

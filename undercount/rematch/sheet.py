@@ -6,12 +6,12 @@ from dataclasses import replace
 import polars as pl
 
 from undercount.frames import take, unpacked
-from undercount.rematch.ids import places_of
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
 from undercount.rematch.candidates import CANDIDATES, best_candidates
 from undercount.rematch.duplicates import duplicate_questions
 from undercount.rematch.fingerprint import FINGERPRINT, Fingerprints, fingerprints
+from undercount.rematch.ids import places_of
 from undercount.rematch.lots import in_random_order, lot
 from undercount.rematch.reconciliation import second_look
 from undercount.rematch.result import REVIEWER, VERDICTS
@@ -22,7 +22,11 @@ CANDIDATE_IDS = tuple(f"candidate_{place + 1}_id" for place in range(CANDIDATES)
 
 
 def make_sheet(
-    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame, keys: Fingerprints | None = None
+    study: Study,
+    lists: Sequence[Records],
+    linkage: Linkage,
+    design: pl.DataFrame,
+    keys: Fingerprints | None = None,
 ) -> pl.DataFrame:
     """The rematch sample. Its order is random, so that the top of it is a random sample too."""
     asked = in_random_order(questions(design, linkage.lists), study.seed, "sheet")
@@ -30,7 +34,11 @@ def make_sheet(
 
 
 def duplicates_sheet(
-    study: Study, lists: Sequence[Records], linkage: Linkage, design: pl.DataFrame, keys: Fingerprints | None = None
+    study: Study,
+    lists: Sequence[Records],
+    linkage: Linkage,
+    design: pl.DataFrame,
+    keys: Fingerprints | None = None,
 ) -> pl.DataFrame:
     """The questions of the design from `draw_duplicates`, in random order."""
     asked = in_random_order(duplicate_questions(design), study.seed, "sheet")
@@ -38,7 +46,11 @@ def duplicates_sheet(
 
 
 def disputed_sheet(
-    study: Study, lists: Sequence[Records], linkage: Linkage, first_look: pl.DataFrame, keys: Fingerprints | None = None
+    study: Study,
+    lists: Sequence[Records],
+    linkage: Linkage,
+    first_look: pl.DataFrame,
+    keys: Fingerprints | None = None,
 ) -> pl.DataFrame:
     """The questions for the second look at these VERDICTS, which hold the unanswered too."""
     return sheet_of(study, lists, linkage, second_look(first_look, linkage, study.seed), keys)

@@ -151,7 +151,11 @@ def _questions(verdicts: pl.DataFrame) -> list[Question]:
 
 
 def _checked_rows(
-    table: TextTable, keys: Fingerprints, lists: Sequence[Records], asked: list[Question], about: About
+    table: TextTable,
+    keys: Fingerprints,
+    lists: Sequence[Records],
+    asked: list[Question],
+    about: About,
 ) -> dict[Question, VerdictRow]:
     """Verdicts that clash only through a third list are slips, and left to the second look."""
     rows = read_rows(table, lists, asked, keys, about)

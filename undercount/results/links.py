@@ -12,9 +12,9 @@ from undercount.errors import InputError
 from undercount.linkage.result import Linkage
 from undercount.readers.files import write_csv
 from undercount.records import Records
+from undercount.rematch.people import list_people
 from undercount.results import disk
 from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder
-from undercount.rematch.people import list_people
 
 Places = NDArray[np.uint32]
 
@@ -26,7 +26,9 @@ def entity_table(lists: Sequence[Records], stratified: Stratified) -> pl.DataFra
     for one, own in zip(lists, stratified.people.records, strict=True):
         rows = by_record(one, own, own.select("entity"))
         stratum = labels.gather(index.gather(rows["entity"]))
-        tables.append(rows.select("entity", pl.lit(one.name).alias("list"), "record_id", stratum=stratum))
+        tables.append(
+            rows.select("entity", pl.lit(one.name).alias("list"), "record_id", stratum=stratum)
+        )
     return pl.concat(tables)
 
 

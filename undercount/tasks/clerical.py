@@ -13,7 +13,8 @@ from undercount.rematch.review.queue import queue_sheet
 from undercount.results.cache import Stored
 from undercount.study.settings import Study
 from undercount.tasks.ingest import Lists, load_columns, refuse_if_changed
-from undercount.tasks.rematch import as_csv
+from undercount.tasks.linkage import load_links
+from undercount.tasks.rematch import Keys, as_csv
 from undercount.tasks.stage import stage
 
 Fields = tuple[str, ...]
@@ -27,9 +28,9 @@ def import_links(linkage: Stored[Linkage], lists: Lists, fields: Fields) -> Link
 
 
 @stage
-def read_decisions(path: Path, sha256: str, study: Study, lists: Lists) -> pl.DataFrame:
+def read_decisions(path: Path, sha256: str, study: Study, lists: Lists, keys: Keys) -> pl.DataFrame:
     """Read and check the decisions in the file that has this SHA-256."""
-    decisions = clerical.read_decisions(path, study, lists.load())
+    decisions = clerical.read_decisions(path, study, load_columns(lists), keys.load())
     refuse_if_changed(path, sha256)
     return decisions
 
@@ -58,7 +59,7 @@ def set_aside_copied_verdicts(
 
 
 @stage
-def write_queue(study: Study, lists: Lists, linkage: Stored[Linkage]) -> bytes:
+def write_queue(study: Study, lists: Lists, keys: Keys, linkage: Stored[Linkage]) -> bytes:
     """Make clerical_queue.csv."""
     records = load_columns(lists, WEIGHT, *study.fields)
-    return as_csv(queue_sheet(study, records, linkage.load()), linkage)
+    return as_csv(queue_sheet(study, records, load_links(linkage), keys.load()), linkage)

@@ -6,21 +6,34 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage import summary
+from undercount.coverage.columns import locate_people
 from undercount.coverage.domains.weights import record_kinds, record_weights
 from undercount.coverage.estimation.stratum import StratumEstimate, estimate_stratum
 from undercount.coverage.result import Coverage
 from undercount.coverage.screening import screen_findings
+from undercount.coverage.strata import stratify as stratifying
+from undercount.coverage.strata.stratify import Stratified
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.tabulation import tabulate as tabulating
 from undercount.coverage.variance import choice as choosing
 from undercount.coverage.variance.choice import Choice
 from undercount.estimators.table import Floats
 from undercount.linkage.result import Linkage
+from undercount.rematch.people import only_about
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored, load_all
 from undercount.study.settings import Study
 from undercount.tasks.ingest import Lists, load_groupings
+from undercount.tasks.linkage import load_links
 from undercount.tasks.stage import load_shared, stage
+
+
+@stage
+def stratify(study: Study, lists: Lists, linkage: Stored[Linkage]) -> Stratified:
+    """Find each record's person, and each entity's stratum."""
+    records = load_groupings(lists, study)
+    people = locate_people(records, load_links(linkage))
+    return Stratified(people, stratifying.stratify(study, records, people))
 
 
 @stage
@@ -28,15 +41,16 @@ def tabulate(
     study: Study,
     lists: Lists,
     linkage: Stored[Linkage],
+    stratified: Stored[Stratified],
     rematch: Stored[Rematch] | None,
     ratios_sha256: str | None = None,
 ) -> Tabulation:
     """Count each stratum's people by the lists that they are in, corrected by the verdicts."""
     answered = rematch.load() if rematch else None
     records = lists.load()
-    return screen_findings(
-        tabulating.tabulate(study, records, linkage.load(), answered), study, records
-    )
+    links = only_about(linkage.load(), answered.ids_named() if answered else [])
+    found = tabulating.tabulate(study, records, links, answered, stratified=stratified.load())
+    return screen_findings(found, study, records)
 
 
 @stage
@@ -84,9 +98,9 @@ def summarise(
 
 
 @stage
-def classify_records(study: Study, lists: Lists, linkage: Stored[Linkage]) -> pl.DataFrame:
+def classify_records(study: Study, lists: Lists, stratified: Stored[Stratified]) -> pl.DataFrame:
     """Say which kind each record is, so that a rerun can weight them without loading the lists."""
-    return record_kinds(study, load_groupings(lists, study), linkage.load())
+    return record_kinds(study, load_groupings(lists, study), stratified.load())
 
 
 @stage

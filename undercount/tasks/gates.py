@@ -9,8 +9,10 @@ from undercount.expectations import estimates, inputs, linkage, rematch, tables
 from undercount.linkage.result import Linkage
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored
+from undercount.results.store import read_value
 from undercount.study.settings import Study
 from undercount.tasks.ingest import Lists, load_columns
+from undercount.tasks.linkage import load_links
 from undercount.tasks.stage import stage
 
 Checks = Sequence[Check]
@@ -25,7 +27,7 @@ def check_inputs(study: Study, lists: Lists) -> Checks:
 @stage
 def check_linkage(lists: Lists, linked: Stored[Linkage]) -> Checks:
     """One-to-one links, every record in one entity, and a fit that converged."""
-    so_far = linked.load()
+    so_far = load_links(linked)
     return tuple(linkage.check_linkage(load_columns(lists)[: len(so_far.lists)], so_far))
 
 
@@ -38,7 +40,8 @@ def check_rematch(answered: Stored[Rematch] | None) -> Checks:
 @stage
 def check_tables(linked: Stored[Linkage], tabulation: Stored[Tabulation]) -> Checks:
     """The tables' margins against the people in each list."""
-    return tuple(tables.check_tables(linked.load(), tabulation.load()))
+    people: Linkage = read_value(linked.folder, ("list", "person"))
+    return tuple(tables.check_tables(people, tabulation.load()))
 
 
 @stage

@@ -1,23 +1,27 @@
 """Linking each list to the entities so far."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import polars as pl
 
+from undercount.coverage.strata.stratify import Stratified
 from undercount.linkage.candidates import block as blocking
 from undercount.linkage.candidates import screen as comparing
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.candidates.screen import Comparisons
+from undercount.linkage.clerical.pairs import FIXED
 from undercount.linkage.decide import assign as assigning
 from undercount.linkage.duplicates import merge as duplicates
 from undercount.linkage.link import collect
 from undercount.linkage.prepare.people import People
-from undercount.linkage.result import Diagnostics, Linkage, Step
+from undercount.linkage.result import DUPLICATES, ENTITIES, PAIRS, Diagnostics, Linkage, Step
 from undercount.records import FieldKind, Records
 from undercount.results.cache import Stored, load_all
 from undercount.results.links import entity_table, pair_table
-from undercount.study.settings import LinkageSettings, Study
-from undercount.tasks.ingest import Lists, load_groupings
+from undercount.results.store import read_value
+from undercount.study.settings import LinkageSettings
+from undercount.tasks.ingest import Lists, load_columns
 from undercount.tasks.stage import load_shared, stage
 
 Fields = dict[str, FieldKind]
@@ -78,9 +82,9 @@ def extract_diagnostics(linkage: Stored[Linkage]) -> dict[str, Diagnostics]:
 
 
 @stage
-def list_entities(study: Study, lists: Lists, linkage: Stored[Linkage]) -> pl.DataFrame:
+def list_entities(lists: Lists, stratified: Stored[Stratified]) -> pl.DataFrame:
     """Make entities.parquet."""
-    return entity_table(study, load_groupings(lists, study), linkage.load())
+    return entity_table(load_columns(lists), stratified.load())
 
 
 @stage
@@ -92,4 +96,10 @@ def list_pairs(linkage: Stored[Linkage]) -> pl.DataFrame:
 @stage
 def list_duplicate_pairs(linkage: Stored[Linkage]) -> pl.DataFrame:
     """Make duplicate_pairs.parquet."""
-    return linkage.load().duplicates
+    return load_links(linkage).duplicates
+
+
+def load_links(linkage: Stored[Linkage]) -> Linkage:
+    """Without the pairs' evidence or the diagnostics' tables."""
+    columns = (*ENTITIES, "row", *PAIRS, FIXED, *DUPLICATES)
+    return cast(Linkage, read_value(linkage.folder, columns))

@@ -7,6 +7,7 @@ from tests.coverage.made import cells, row, world
 from tests.coverage.survey.areas import area, joined, measured, warned
 from undercount import records as col
 from undercount.coverage.domains.weights import record_kinds, record_weights
+from undercount.coverage.strata.stratify import Stratified
 from undercount.disclosure.control import control
 from undercount.disclosure.results import gather
 from undercount.errors import InputError
@@ -119,7 +120,8 @@ def test_a_records_weight_is_its_coverage_factor():
     )
     # Two records are one woman.
     made.truth = made.truth.with_columns(pl.col("entity").replace(91, 90))
-    weights = record_weights(record_kinds(made.study, made.lists, made.perfect()), made.measure())
+    stratified = Stratified.of(made.study, made.lists, made.perfect())
+    weights = record_weights(record_kinds(made.study, made.lists, stratified), made.measure())
     assert weights["record_id"].equals(made.lists[0].frame[col.ID], check_names=False)
     factors = dict(weights.rows())
     assert [factors[name] for name in ("a0", "a90", "a91")] == approx(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.content.indices import (
     count_reports,
     index_of_inconsistency,
@@ -12,7 +13,6 @@ from undercount.coverage.content.indices import (
 )
 from undercount.coverage.result import CONTENT_ERROR, Finding
 from undercount.coverage.strata.stratify import survey_position
-from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.coverage.survey.clusters import read_clusters
 from undercount.errors import InputError

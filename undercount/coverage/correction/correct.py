@@ -205,7 +205,9 @@ class Uncorrected:
         return read_outcomes(
             rematch.design.filter(list=name),
             settled.filter(pl.col("other_list") != name, list=name),
-            ids[position].select("record_id").with_columns(case=self.people.records[position]["person"]),
+            ids[position]
+            .select("record_id")
+            .with_columns(case=self.people.records[position]["person"]),
             [(names[each], ids[each]) for each in range(position)],
             model.bins,
             model.stratum,

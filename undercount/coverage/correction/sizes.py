@@ -49,7 +49,10 @@ def correct_size(
 
     def change(record: Ints, twin: Ints, yes: Floats) -> Entries:
         ours, theirs = (up_to(found.pattern[each], position) for each in (record, twin))
-        key, told = ours & theirs if links is None else ours | theirs, by_verdict[found.person[record]]
+        key, told = (
+            ours & theirs if links is None else ours | theirs,
+            by_verdict[found.person[record]],
+        )
         value = 1 - 1 / found.copies[record] - yes * found.excess(record, twin)
         return Entries(np.arange(len(record)), np.where(told > 0, told, key), value)
 
@@ -61,7 +64,9 @@ def correct_size(
         observed = change(record, np.where(named == NOBODY, record, named), 1.0 * (named != NOBODY))
 
     # These stand for the other records, whose keys are those of their step.
-    held = np.append(up_to(pl.Series(found.pattern).unique().to_numpy(), position), by_verdict[by_verdict > 0])
+    held = np.append(
+        up_to(pl.Series(found.pattern).unique().to_numpy(), position), by_verdict[by_verdict > 0]
+    )
     keys = np.union1d(keys_of(expected, match, observed), held)
     cases = CaseFrame(
         expected=expected.rows(size, keys),

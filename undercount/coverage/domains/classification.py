@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.stratify import Strata
-from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.strata.values import entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import Ints

@@ -21,7 +21,9 @@ def hot_deck(
 
     def entities(rows: Ints) -> pl.DataFrame:
         columns = dict(zip(names, codes[rows].T, strict=True))
-        return pl.DataFrame({**columns, "pattern": pattern[rows], "value": index[rows], "entity": rows})
+        return pl.DataFrame(
+            {**columns, "pattern": pattern[rows], "value": index[rows], "entity": rows}
+        )
 
     kind = (*names, "pattern", "value")
     parts = (at + np.flatnonzero(known[at : at + BATCH]) for at in range(0, len(known), BATCH))

@@ -10,12 +10,11 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import by_person, locate_people
+from undercount.coverage.columns import UNKNOWN, by_person, locate_people
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.imputation import hot_deck
 from undercount.coverage.strata.unlinked import with_unlinked
-from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL, Bools, Ints

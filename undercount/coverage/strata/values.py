@@ -154,5 +154,7 @@ def _band_labels(breaks: Sequence[float]) -> list[str]:
 
 def _in_natural_order(values: pl.Series) -> list[str]:
     value = pl.col("value")
-    ordered = values.to_frame("value").sort(value.cast(pl.Float64, strict=False), value, nulls_last=True)
+    ordered = values.to_frame("value").sort(
+        value.cast(pl.Float64, strict=False), value, nulls_last=True
+    )
     return ordered["value"].to_list()

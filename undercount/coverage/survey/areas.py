@@ -50,7 +50,9 @@ def clusters_of(records: Records, people: pl.DataFrame, clusters: Clusters, surv
             "and a code that no other has."
         )
     area = coded_by_person(records, people, AREA)
-    cluster = area.values.to_frame(AREA).join(names, on=AREA, how="left", maintain_order="left")["cluster"]
+    cluster = area.values.to_frame(AREA).join(names, on=AREA, how="left", maintain_order="left")[
+        "cluster"
+    ]
     if cluster.drop_nulls().n_unique() < names.height / 2:
         raise InputError(
             f"Most clusters of the list '{survey}' are not among the areas of '{records.name}'. "

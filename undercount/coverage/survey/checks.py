@@ -116,7 +116,9 @@ def _checks_by_person(census: Records, people: pl.DataFrame) -> pl.DataFrame:
         return rows
     repeated = people.filter(pl.col("person").is_in(later.implode())).sort("person", "copy")
     area = [AREA] if AREA in held else []
-    own = take(census.frame, repeated["row"], names + area).select(repeated["person"], *marks, *area)
+    own = take(census.frame, repeated["row"], names + area).select(
+        repeated["person"], *marks, *area
+    )
     here = pl.lit(True)
     if AREA in held:
         here = pl.col(AREA).eq_missing(pl.col(AREA).drop_nulls().first().over("person"))

@@ -57,7 +57,11 @@ class Layout:
 
 def whole_lists(people: PeopleIndex, strata: Strata) -> Layout:
     placings = tuple(
-        Placing(strata.index[entity], np.broadcast_to(1.0, len(entity)), np.broadcast_to(OUTSIDE, len(entity)))
+        Placing(
+            strata.index[entity],
+            np.broadcast_to(1.0, len(entity)),
+            np.broadcast_to(OUTSIDE, len(entity)),
+        )
         for entity in people.entity
     )
     return Layout("whole", tuple(range(len(placings))), placings, len(strata.labels))

@@ -69,7 +69,7 @@ def _household_codes(records: Records, people: pl.DataFrame) -> Ints:
     order = np.argsort(hashes)
     hashes = hashes[order]
     codes = narrow(np.zeros(len(order), dtype=np.int32))
-    codes[order[1:]] = np.cumsum((hashes[1:] != hashes[:-1]) | alone[order[1:]] , dtype=np.int32)
+    codes[order[1:]] = np.cumsum((hashes[1:] != hashes[:-1]) | alone[order[1:]], dtype=np.int32)
     return codes
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.crossing import cross
 from undercount.coverage.strata.imputation import hot_deck
 from undercount.coverage.strata.stratify import LEAST_TO_NAME, Strata, survey_position
-from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.errors import InputError
 from undercount.estimators.table import Floats, Ints
@@ -90,7 +90,12 @@ def classify(study: Study, lists: Sequence[Records], people: PeopleIndex, strata
     fixed = tuple(by_kind[: len(covariates)])
     _, classes = cross([profiles[:, 0], *(each.codes for each in fixed if each.numbers is None)])
     return Kinds(
-        narrow(index), profiles[:, 0], classes, fixed, by_kind[-1] if areas else None, tuple(findings)
+        narrow(index),
+        profiles[:, 0],
+        classes,
+        fixed,
+        by_kind[-1] if areas else None,
+        tuple(findings),
     )
 
 

@@ -107,6 +107,8 @@ def _values(
             value=pl.col("@value").cast(pl.String).str.to_lowercase(),
         )
         for one in lists
-        for batch in batches(one.frame, [name for name in (ID, *fields) if name in one.frame.columns])
+        for batch in batches(
+            one.frame, [name for name in (ID, *fields) if name in one.frame.columns]
+        )
     )
     return records.join(values.drop_nulls(), on=["list", "record_id"])

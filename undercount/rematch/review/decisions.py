@@ -23,7 +23,10 @@ _RECORD = ["list", "record_id"]
 
 
 def read_decisions(
-    given: Path | pl.DataFrame, study: Study, lists: Sequence[Records], keys: Fingerprints | None = None
+    given: Path | pl.DataFrame,
+    study: Study,
+    lists: Sequence[Records],
+    keys: Fingerprints | None = None,
 ) -> pl.DataFrame:
     """DECISIONS. A row that is blank or `unresolved` decides nothing."""
     if isinstance(given, Path):

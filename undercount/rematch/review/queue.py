@@ -25,7 +25,9 @@ _LEAST_DOUBT = 0.002
 _WRONG_PARTNER = 0.5
 
 
-def queue_sheet(study: Study, lists: Sequence[Records], linkage: Linkage, keys: Fingerprints | None = None) -> pl.DataFrame:
+def queue_sheet(
+    study: Study, lists: Sequence[Records], linkage: Linkage, keys: Fingerprints | None = None
+) -> pl.DataFrame:
     asked = doubtful(lists, linkage).head(LONGEST_QUEUE)
     return sheet_of(study, lists, linkage, asked, keys, only_scored=True)
 
@@ -94,12 +96,9 @@ def _about_duplicates(name: str, records: pl.DataFrame, linkage: Linkage) -> pl.
         )
     )
     own = records.filter(pl.col("record_id").is_in(doubts["record_id"].implode()))
-    return (
-        doubts.join(own, on="record_id")
-        .select(
-            "list",
-            "record_id",
-            other_list="list",
-            effect=2 * chance * (1 - chance) * pl.col("people") / records["people"].sum(),
-        )
+    return doubts.join(own, on="record_id").select(
+        "list",
+        "record_id",
+        other_list="list",
+        effect=2 * chance * (1 - chance) * pl.col("people") / records["people"].sum(),
     )
