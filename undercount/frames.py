@@ -6,8 +6,10 @@ that takes a `Frame` serves both, and never holds a long table whole.
 """
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 
@@ -65,19 +67,40 @@ class PackedFrame:
             if self.kept is not None:
                 places = self.kept.cum_sum().set(~self.kept, None) - 1
                 column = column.gather(places)
-            spans = zip(self._starts(), self.heights, strict=False)
+            spans = zip(self._starts, self.heights, strict=False)
             pieces[column.name] = tuple(_packed(column.slice(*span)) for span in spans)
         return replace(self, pieces=pieces)
 
+    def slice(self, offset: int, length: int) -> "PackedFrame":
+        """Some rows in a run, in just the batches that hold them."""
+        rows = range(sum(self.heights)) if self.kept is None else self.kept.arg_true()
+        rows = rows[offset : offset + length]
+        low, high = (rows[0], rows[-1] + 1) if len(rows) else (0, 0)
+        first, end = (
+            bisect_right(self._starts, low) - 1,
+            bisect_right(self._starts, max(high, 1) - 1),
+        )
+        start = self._starts[first]
+        inside = np.zeros(self._starts[end] - start, dtype=bool)
+        inside[low - start : high - start] = True
+        kept = pl.Series(inside)
+        if self.kept is not None:
+            kept &= self.kept.slice(start, len(kept))
+        pieces = {name: each[first:end] for name, each in self.pieces.items()}
+        return PackedFrame(self.heights[first:end], pieces, kept)
+
+    @cached_property
     def _starts(self) -> list[int]:
         return [0, *accumulate(self.heights)]
 
     def _piece(self, name: str, at: int) -> pl.Series:
-        values = pl.read_parquet(self.pieces[name][at], glob=False, hive_partitioning=False)
-        column = values.to_series().alias(name)
-        if self.kept is None:
-            return column
-        return column.filter(self.kept.slice(self._starts()[at], self.heights[at]))
+        kept = None if self.kept is None else self.kept.slice(self._starts[at], self.heights[at])
+        piece = self.pieces[name][at]
+        if kept is not None and not kept.any():
+            file = piece if isinstance(piece, Path) else io.BytesIO(piece)
+            return pl.Series(name, dtype=pl.read_parquet_schema(file)["values"])
+        column = pl.read_parquet(piece, glob=False, hive_partitioning=False).to_series().alias(name)
+        return column if kept is None else column.filter(kept)
 
 
 Frame = pl.DataFrame | PackedFrame
@@ -105,11 +128,52 @@ def pack(parts: Iterable[pl.DataFrame]) -> Frame:
     return PackedFrame(tuple(heights), {name: tuple(each) for name, each in pieces.items()})
 
 
+def pack_columns(columns: Iterable[pl.Series], however_short: bool = False) -> Frame:
+    """Columns of one length, side by side. One is unpacked at once."""
+    short, packed = [], None
+    for column in columns:
+        if len(column) <= (0 if however_short else BATCH):
+            short.append(column)
+            continue
+        if packed is None:
+            starts = range(0, len(column), BATCH)
+            packed = PackedFrame(tuple(min(BATCH, len(column) - start) for start in starts), {})
+        packed = packed.with_columns(column)
+    return pl.DataFrame(short) if packed is None else packed
+
+
+def picked(frame: Frame, sources: Mapping[str, str]) -> Frame:
+    """Some columns, each under a name of its own, without unpacking them."""
+    if isinstance(frame, pl.DataFrame):
+        return pl.DataFrame({name: frame[source] for name, source in sources.items()})
+    return replace(frame, pieces={name: frame.pieces[source] for name, source in sources.items()})
+
+
+def changed(frame: Frame, name: str, work: Callable[[pl.Series], pl.Series]) -> Frame:
+    """The frame after some work on a column, which is packed again only if it differs."""
+    old = frame[name]
+    new = work(old)
+    if new is old or new.equals(old, check_dtypes=True):
+        return frame
+    del old
+    return frame.with_columns(new.alias(name))
+
+
+def equal(one: Frame, other: Frame) -> bool:
+    alike = one.columns == other.columns and one.height == other.height
+    return alike and all(one[name].equals(other[name]) for name in one.columns)
+
+
+def head(frame: Frame, rows: int) -> pl.DataFrame:
+    return unpacked(frame.slice(0, rows))
+
+
 def batches(frame: Frame, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
     """The rows in order, a batch at a time."""
     names = frame.columns if columns is None else columns
     if isinstance(frame, pl.DataFrame):
-        yield frame if columns is None else frame.select(names)
+        chosen = frame if columns is None else frame.select(names)
+        yield from chosen.iter_slices(BATCH) if chosen.height > BATCH else [chosen]
         return
     for at in range(len(frame.heights)):
         yield pl.DataFrame([frame._piece(name, at) for name in names])
@@ -128,7 +192,7 @@ def take(frame: Frame, rows: pl.Series, columns: Sequence[str] | None = None) ->
     if isinstance(frame, pl.DataFrame):
         return frame[rows] if columns is None else frame.select(names)[rows]
     places = (rows if frame.kept is None else frame.kept.arg_true().gather(rows)).to_numpy()
-    whole, starts, order = replace(frame, kept=None), frame._starts(), np.argsort(places)
+    whole, starts, order = replace(frame, kept=None), frame._starts, np.argsort(places)
     found = []
     for at, own in enumerate(np.split(places[order], np.searchsorted(places[order], starts[1:-1]))):
         if len(own) or not at:

@@ -6,7 +6,7 @@ Behind that rule stands a `Screen`, which takes any other value out of a message
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +16,8 @@ from pathlib import Path
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.frames import Frame, batches, head
+from undercount.tallies import group_sizes, tally
 
 HIDDEN = "[a record's value]"
 
@@ -24,24 +26,29 @@ SHARED_BY = 10  # records: more than a household, and the usual minimum cell of 
 _STRAY_RECORDS = 0.1  # the share of a coding's records that may hold typing errors and rare codes
 _STRAY_VALUES = 0.2  # the share of a long coding's values that may be rare; of names, most are
 _NAMES_NOBODY = r"^(?:[[:alpha:]]|[0-9]{1,2})$"
+_NAMING_NOBODY = 2 * 26 + 10 + 100  # the values of that form
 _CODES_SHOWN = 12
 _ROWS_FOR_HEADER = 1000
 
-_WORD = r"""[^\s"'“”‘’`,;:=()\[\]{}<>|?!]+"""
+_WORD = r"""[^\s\x1c-\x1f"'“”‘’`,;:=()\[\]{}<>|?!]+"""
 _QUOTED = re.compile(r""""([^"\n]+)"|(?<!\w)'([^'\n]+)'(?!\w)""")
 _FIGURE = re.compile(r"[-+−±]?\d+(?:\.\d+)?%?")
 
 
 def shared_codes(values: pl.Series) -> list[str]:
     """The values that may be quoted, the commonest first: none, unless the column is a coding."""
-    return _codes_in(_tally(values))
+    sizes = group_sizes(values.drop_nulls().hash())
+    if (sizes < SHARED_BY).sum() - _NAMING_NOBODY > _STRAY_VALUES * len(sizes):
+        return []  # known without a tally, which of ids or addresses is as large as the column
+    return codes_in(_tally(values))
 
 
 def _tally(values: pl.Series) -> pl.DataFrame:
-    return values.cast(pl.String).drop_nulls().alias("value").value_counts()
+    return tally(values.cast(pl.String))
 
 
-def _codes_in(tally: pl.DataFrame) -> list[str]:
+def codes_in(tally: pl.DataFrame) -> list[str]:
+    """The same, from each `value` and its `count` of records."""
     safe = (tally["count"] >= SHARED_BY) | tally["value"].str.contains(_NAMES_NOBODY)
     if tally.height <= FEW_VALUES:
         coding = int(tally["count"].filter(~safe).sum()) <= _STRAY_RECORDS * int(
@@ -64,7 +71,7 @@ def quote_codes(column: pl.Series, wanted: Iterable[object] | None = None) -> st
 
 def quote_tally(tally: pl.DataFrame, wanted: Iterable[object] | None = None) -> str:
     """The same, from each `value` and its `count` of records."""
-    codes = _codes_in(tally)
+    codes = codes_in(tally)
     if wanted is None:
         shown, count = codes, tally.height
     else:
@@ -78,7 +85,7 @@ def quote_tally(tally: pl.DataFrame, wanted: Iterable[object] | None = None) -> 
     return f"{quoted} and {rest:,} other {values}" if rest else quoted
 
 
-def is_header(frame: pl.DataFrame, expected: Iterable[str] = ()) -> bool:
+def is_header(frame: Frame, expected: Iterable[str] = ()) -> bool:
     """Whether the column names may be quoted. In a file with no header they are a record.
 
     They must show that they are names: by being `expected`, or unlike the values below them.
@@ -86,7 +93,7 @@ def is_header(frame: pl.DataFrame, expected: Iterable[str] = ()) -> bool:
     wanted = {name.casefold() for name in expected}
     named = sum(name.casefold() in wanted for name in frame.columns)
     like = unlike = 0
-    for column in frame.head(_ROWS_FOR_HEADER):
+    for column in head(frame, _ROWS_FOR_HEADER):
         name, values = column.name, column.cast(pl.String).drop_nulls()
         if values.is_empty() or name.startswith("(column "):
             continue
@@ -112,42 +119,39 @@ class Screen:
     published: one that many records share counts as a code, as does a label like `sex=F`.
     """
 
-    frames: Callable[[], Iterable[pl.DataFrame]]
+    frames: Callable[[], Iterable[Frame]]
     spared: str = ""
     labels: tuple[str, ...] = ()
 
     def __call__(self, text: str) -> str:
+        return self.each([text])[0]
+
+    def each(self, texts: Sequence[str]) -> list[str]:
+        """Several texts, for one pass through the records."""
+        doubts = list(map(self._doubtful, texts))
+        sought = set[str]().union(*doubts)
+        columns = list(self._holding(sought)) if sought else []
+        screened = []
+        for text, words in zip(texts, doubts, strict=True):
+            held = set[str]().union(*(found & words for found, _ in columns))
+            codes = set[str]().union(*(codes for found, codes in columns if found & words))
+            screened.append(_hidden(text, held - codes))
+        return screened
+
+    def _doubtful(self, text: str) -> set[str]:
         labelled = (re.findall(rf"\b{re.escape(name)}=([^,;.]+)", text) for name in self.labels)
         known = _own_words() | _words(" ".join([self.spared, *chain(*labelled)]))
         quoted = {"".join(found).lower() for found in _QUOTED.findall(text)}
-        figures = {word for word in _words(text) if _FIGURE.fullmatch(word)}
-        doubtful = (_words(text) - figures - known) | (figures & quoted) - _words(self.spared)
-        personal = self._personal(doubtful) if doubtful else set()
-        if not personal:
-            return text
+        figures = _figures(text)
+        return (_words(text) - figures - known) | (figures & quoted) - _words(self.spared)
 
-        def hide_word(found: re.Match[str]) -> str:
-            word = found[0].rstrip(".")
-            hidden = word.lower() in personal - figures
-            return HIDDEN + found[0][len(word) :] if hidden else found[0]
-
-        text = _QUOTED.sub(lambda found: HIDDEN if _words(found[0]) & personal else found[0], text)
-        return re.sub(_WORD, hide_word, text)
-
-    def _personal(self, words: set[str]) -> set[str]:
-        held: set[str] = set()
-        codes: set[str] = set()
+    def _holding(self, words: set[str]) -> Iterator[tuple[set[str], set[str]]]:
+        """For each column that holds some of the words: those, and the words of its codes."""
         for frame in self.frames():
-            for column in frame.select(pl.col(pl.String)):
-                # Folding every value is slow, and plain ASCII can be searched without it.
-                likely = column.str.contains_any(list(words), ascii_case_insensitive=True)
-                likely |= column.str.len_bytes() > column.str.len_chars()
-                values = column.filter(likely).unique().str.to_lowercase()
-                values = values.filter(values.str.contains_any(list(words)))
-                if found := _words(" ".join(values)) & words:
-                    held |= found
-                    codes |= _words(" ".join(self._codes(column)))
-        return held - codes
+            for name in frame.columns:
+                found = (_words_among(part.to_series(), words) for part in batches(frame, [name]))
+                if held := set[str]().union(*found):
+                    yield held, _words(" ".join(self._codes(frame[name])))
 
     def _codes(self, column: pl.Series) -> list[str]:
         if column.name not in self.labels:
@@ -163,6 +167,35 @@ def screened(screen: Callable[[str], str]) -> Iterator[None]:
     except InputError as error:
         error.args = (screen(str(error)),)
         raise
+
+
+def _words_among(values: pl.Series, words: set[str]) -> set[str]:
+    if values.dtype != pl.String:
+        return set()
+    # Folding every value is slow, and plain ASCII can be searched without it.
+    likely = values.str.contains_any(list(words), ascii_case_insensitive=True)
+    likely |= values.str.len_bytes() > values.str.len_chars()
+    values = values.filter(likely).unique().str.to_lowercase()
+    values = values.filter(values.str.contains_any(list(words)))
+    found = values.str.extract_all(_WORD).explode().str.strip_chars_end(".")
+    return set(found.filter(found.is_in(list(words))).unique())
+
+
+def _hidden(text: str, personal: set[str]) -> str:
+    if not personal:
+        return text
+    bare = personal - _figures(text)
+
+    def hide_word(found: re.Match[str]) -> str:
+        word = found[0].rstrip(".")
+        return HIDDEN + found[0][len(word) :] if word.lower() in bare else found[0]
+
+    text = _QUOTED.sub(lambda found: HIDDEN if _words(found[0]) & personal else found[0], text)
+    return re.sub(_WORD, hide_word, text)
+
+
+def _figures(text: str) -> set[str]:
+    return {word for word in _words(text) if _FIGURE.fullmatch(word)}
 
 
 def _words(text: str) -> set[str]:

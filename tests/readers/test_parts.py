@@ -19,8 +19,8 @@ from tests.study.people import (
     workbook,
 )
 from undercount.errors import InputError
-from undercount.readers import packed
-from undercount.readers.files import sheet_groups
+from undercount.readers import packed, pieces
+from undercount.readers.files import read_bytes, sheet_groups
 from undercount.study.lists.files import list_sha256
 from undercount.study.lists.ingest import read_list
 from undercount.study.load import load_study
@@ -166,10 +166,11 @@ def test_a_file_that_unpacks_beyond_a_limit_is_refused(tmp_path, monkeypatch, na
         read_crowd(tmp_path / name)
 
 
-def test_a_large_packed_file_within_the_limits_is_unpacked_whole(monkeypatch):
-    monkeypatch.setattr(packed, "SMALL_FILE_BYTES", 500)
-    monkeypatch.setattr(packed, "_STEP", 100)
-    assert packed.unpacked(gzip.compress(THIRD.encode()), "a.gz") == THIRD.encode()
+def test_a_large_packed_file_within_the_limits_is_unpacked_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "SMALL_FILE_BYTES", 500)
+    monkeypatch.setattr(pieces, "STEP", 100)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(THIRD.encode()))
+    assert read_bytes(tmp_path / "a.gz") == THIRD.encode()
 
 
 def test_parts_whose_rows_are_alike_by_chance_are_no_copies(tmp_path):

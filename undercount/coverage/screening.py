@@ -15,5 +15,6 @@ Found = TypeVar("Found", Tabulation, Coverage)
 
 def screen_findings(found: Found, study: Study, lists: Sequence[Records]) -> Found:
     screen = screen_for(study, lambda: lists, gated=True)
-    findings = tuple(replace(finding, text=screen(finding.text)) for finding in found.findings)
+    texts = screen.each([finding.text for finding in found.findings])
+    findings = tuple(replace(f, text=text) for f, text in zip(found.findings, texts, strict=True))
     return replace(found, findings=findings)

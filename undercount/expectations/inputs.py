@@ -124,4 +124,5 @@ def check_inputs(study: Study, lists: Sequence[Records]) -> list[Check]:
         *apply("inputs", COLUMN_RULES, column_profile(study, lists)),
     ]
     screen = screen_for(study, lambda: lists, gated=False)
-    return [replace(check, detail=screen(check.detail)) for check in checks]
+    details = screen.each([check.detail for check in checks])
+    return [replace(check, detail=text) for check, text in zip(checks, details, strict=True)]

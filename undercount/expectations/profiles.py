@@ -6,6 +6,8 @@ from typing import Any
 
 import polars as pl
 
+from undercount import tallies
+from undercount.frames import Frame, batches, equal
 from undercount.quoting import quote_tally
 from undercount.readers.values.dates import is_real
 from undercount.readers.values.numbers import PLAIN_NUMBER
@@ -38,13 +40,11 @@ def list_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any]]
             "personal_fault": personal.get(records.name),
             "guesses": len(records.notes),
             "notes": " ".join(records.notes),
-            "blank_records": frame.select(
-                pl.all_horizontal(pl.col(fields).is_null()).mean()
-            ).item(),
+            "blank_records": _blank_share(frame, fields),
         }
         if earlier:
             row["shared_fields"] = sum(any(n in r.frame for r in earlier) for n in fields)
-            row["copies"] = sum(records.frame.equals(other.frame) for other in earlier)
+            row["copies"] = sum(equal(records.frame, other.frame) for other in earlier)
         if earlier and WEIGHT not in frame and AREA not in frame:
             row["relative_size"] = frame.height / lists[0].in_scope().height
         if clusters is not None and AREA in frame:
@@ -53,16 +53,28 @@ def list_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any]]
     return rows
 
 
+def _blank_share(frame: Frame, fields: Sequence[str]) -> float | None:
+    blank = frame
+    for name in fields:
+        blank = blank.filter(blank[name].is_null())
+    return blank.height / frame.height if frame.height else None
+
+
 def column_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any]]:
     rows = []
     frames = {records.name: records.in_scope() for records in lists}
     for name, kind in column_kinds(study).items():
         earlier: list[pl.DataFrame] = []
+        stratum = name in study.strata.by
+        free = kind in ("name", "text", "code") and not stratum  # so nearly all values may differ
         for list_name, frame in frames.items():
             if name not in frame:
                 continue
-            tally = frame[name].drop_nulls().alias("value").value_counts()
-            filled = frame[name].count()
+            if free:
+                tally, terms = _hashed_tallies(frame, name, kind)
+            else:
+                tally = terms = tallies.tally(frame[name])
+            filled = int(tally["count"].sum())
             row: dict[str, Any] = {"subject": f"{name} in {list_name}", "list": list_name}
             row |= {"key": toml_key(name), "filled": filled}
             rows.append(row)
@@ -70,11 +82,40 @@ def column_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any
                 continue
             row["missing"] = 1 - filled / frame.height
             row |= _plausibility(name, kind, tally, name in study.fields)
-            if earlier:
-                theirs = pl.concat(earlier).group_by("value").sum()
-                row |= _agreement(kind, tally, theirs, name in study.strata.by)
-            earlier.append(tally)
+            if earlier and free:
+                row |= _recurrence(terms, pl.concat(earlier, rechunk=False))
+            elif earlier:
+                row |= _agreement(kind, tally, pl.concat(earlier).group_by("value").sum(), stratum)
+            earlier.append(terms)
     return rows
+
+
+def _hashed_tallies(frame: Frame, name: str, kind: FieldKind) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `count` of each value, and tallies of the hashes of its terms, a batch's after another's.
+
+    A name's terms are its words, so that their order does not matter. Any other value is one term.
+    """
+    value, terms = pl.col("value"), []
+    for batch in batches(frame, [name]):
+        own = tallies.tally(batch[name])
+        if kind == "name":
+            own = own.with_columns(value.str.extract_all(r"[\w'’]+")).explode("value")
+        terms.append(own.with_columns(tallies.hash_of(value.str.to_lowercase())))
+    joined = pl.concat(terms, rechunk=False)
+    if kind != "name":
+        return joined, joined
+    return pl.DataFrame({"count": tallies.group_sizes(tallies.hashed(frame, name))}), joined
+
+
+def _recurrence(ours: pl.DataFrame, theirs: pl.DataFrame) -> dict[str, Any]:
+    """How far one list's terms are the others'. Either may cover only part of the other."""
+    if ours["count"].sum() < _ENOUGH:
+        return {}
+    value, (short, long) = pl.col("value"), sorted((ours, theirs), key=len)
+    shared = value.is_in(
+        long["value"].filter(long["value"].is_in(short["value"].implode())).implode()
+    )
+    return {"overlap": max(_share(short, shared), _share(long, shared))}
 
 
 def _share(tally: pl.DataFrame, holds: pl.Expr) -> float:
@@ -86,7 +127,7 @@ def _plausibility(name: str, kind: FieldKind, tally: pl.DataFrame, field: bool) 
     value, this_year = pl.col("value"), date.today().year
     found: dict[str, Any] = {"kind": kind}
     if field and kind in ("name", "date") and tally["count"].sum() >= _ENOUGH:
-        found["commonest"] = _share(tally, pl.col("count").rank("ordinal", descending=True) == 1)
+        found["commonest"] = tally.select(pl.max("count") / pl.sum("count")).item()
     if kind == "date":
         real = is_real(value)
         possible = real & (value.str.head(4).cast(pl.Int32, strict=False) <= this_year)
@@ -113,8 +154,8 @@ def _agreement(
     kind: FieldKind, ours: pl.DataFrame, theirs: pl.DataFrame, stratum: bool
 ) -> dict[str, Any]:
     """How far one list's values are the others'. Either may cover only part of the other."""
-    if kind in ("name", "date") and not stratum:
-        ours, theirs = _comparable(kind, ours, theirs)
+    if kind == "date" and not stratum:
+        ours, theirs = _comparable(ours, theirs)
     value = pl.col("value") if kind == "category" else pl.col("value").str.to_lowercase()
     overlap = max(
         _share(one, value.is_in(other.select(value).to_series().implode()))
@@ -130,15 +171,12 @@ def _agreement(
     return {"strata_overlap": overlap, "rest": overlap if overlap >= MOST else None, **codings}
 
 
-def _comparable(kind: FieldKind, *tallies: pl.DataFrame) -> list[pl.DataFrame]:
-    """Names word by word, in any order, and dates by year if a list mostly lacks whole ones."""
+def _comparable(*dates: pl.DataFrame) -> list[pl.DataFrame]:
+    """Dates by year, if a list mostly lacks whole ones."""
     value = pl.col("value")
-    if kind == "name":
-        words = value.str.extract_all(r"[\w'’]+")
-        return [tally.with_columns(words).explode("value") for tally in tallies]
-    if max(_share(tally, value.str.contains("-00$|~$")) for tally in tallies) > 0.5:
-        return [tally.with_columns(value.str.head(4)) for tally in tallies]
-    return list(tallies)
+    if max(_share(tally, value.str.contains("-00$|~$")) for tally in dates) > 0.5:
+        return [tally.with_columns(value.str.head(4)) for tally in dates]
+    return list(dates)
 
 
 def _coding(kind: FieldKind, tally: pl.DataFrame, other: pl.DataFrame) -> str:

@@ -1,23 +1,33 @@
 """The one reader of users' tables, and the one writer of CSV."""
 
+import io
 import re
 import zipfile
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 import polars as pl
 
+from undercount import frames
 from undercount.errors import InputError
 from undercount.readers.formats.cspro import Dictionary, read_dictionary
-from undercount.readers.formats.delimited import FORMULA, has_header, read_delimited
+from undercount.readers.formats.delimited import FORMULA, HEAD_BYTES, has_header, read_delimited
 from undercount.readers.formats.fixed_width import read_fixed_width
 from undercount.readers.formats.statistical import STATISTICAL, read_statistical
 from undercount.readers.formats.typed import read_parquet
-from undercount.readers.formats.workbooks import Sheets, is_workbook, read_workbook, tables_in
+from undercount.readers.formats.workbooks import (
+    XLS_MARK,
+    Sheets,
+    is_workbook,
+    read_workbook,
+    tables_in,
+)
 from undercount.readers.headers import Sought
-from undercount.readers.packed import ZIP_MARK, member_pieces, open_zip, unpacked
+from undercount.readers.packed import ZIP_MARK, member_contents, open_zip, unpacked
 from undercount.readers.parts import join_parts, without_strangers
 from undercount.readers.paths import (
     Paths,
@@ -29,6 +39,7 @@ from undercount.readers.paths import (
     members_of,
     suffix_of,
 )
+from undercount.readers.pieces import Pieces, start_of, whole
 from undercount.readers.table import TextTable
 from undercount.readers.words import listing, suggestion
 
@@ -41,10 +52,10 @@ _PAPERS = re.compile(
 
 @dataclass(frozen=True)
 class _File:
-    """A file on disk or in an archive. Its contents are in a list that its reader empties."""
+    """A file on disk or in an archive."""
 
     place: str
-    contents: list[bytes]
+    contents: Pieces
     dictionary: Callable[[], Dictionary] | None = None  # that lies beside it
 
 
@@ -71,10 +82,15 @@ def open_table(
     """
     layout = _dictionary_at(dictionary) if dictionary else None
     tables: list[TextTable] = []
+    rows = 0
     for source in find_files(path):
         for file in _files_in(source):
-            sought = Sought(expect, tables[-1].frame.columns if tables else ())
-            tables.append(_read(file, sought, sheet, encoding, layout))
+            sought = Sought(expect, tables[-1].cells.columns if tables else ())
+            part = _read(file, sought, sheet, encoding, layout)
+            rows += part.cells.height
+            if rows > frames.BATCH and isinstance(part.cells, pl.DataFrame):
+                part = replace(part, cells=frames.pack_columns(part.cells, however_short=True))
+            tables.append(part)
     tables, notes = without_strangers(tables, Sought(expect))
     table = join_parts(listing(as_paths(path), 3), tables, notes)
     return replace(table, expected=tuple(expect))
@@ -95,8 +111,9 @@ def files_read(path: Paths, dictionary: Path | None = None) -> list[Path]:
 
 
 def _files_in(source: Source) -> Iterator[_File]:
-    place, contents = str(source.path), [read_bytes(source.path)]
-    archive = None if is_workbook(contents[0], place) else open_zip(contents[0], place)
+    place, contents = str(source.path), _contents(source.path)
+    data = whole(contents) if start_of(contents, len(ZIP_MARK)) == ZIP_MARK else b""
+    archive = None if is_workbook(data, place) else open_zip(data, place)
     if archive is not None:
         yield from _members(archive, place, source.members)
     elif source.members is not None:
@@ -107,13 +124,12 @@ def _files_in(source: Source) -> Iterator[_File]:
 
 
 def _members(archive: zipfile.ZipFile, place: str, pattern: str | None) -> Iterator[_File]:
-    def contents(name: str) -> bytes:
-        inner = f"{place}/{name}"
-        return unpacked(b"".join(member_pieces(archive, name, inner)), inner)
+    def contents(name: str) -> Pieces:
+        return member_contents(archive, name, f"{place}/{name}")
 
     @cache
     def describing(name: str) -> Callable[[], Dictionary]:
-        return cache(lambda: read_dictionary(contents(name), f"{place}/{name}"))
+        return cache(lambda: read_dictionary(whole(contents(name)), f"{place}/{name}"))
 
     everything = members_of(archive.namelist(), None)
     names = [n for n in members_of(everything, pattern) if n == pattern or not _PAPERS.search(n)]
@@ -123,31 +139,33 @@ def _members(archive: zipfile.ZipFile, place: str, pattern: str | None) -> Itera
         raise InputError(f"{place} holds no {wanted}. It holds {held}. Correct `path`.")
     for name in names:
         beside = dictionary_among(name, everything)
-        yield _File(f"{place}/{name}", [contents(name)], describing(beside) if beside else None)
+        yield _File(f"{place}/{name}", contents(name), describing(beside) if beside else None)
 
 
 def _read(
     file: _File, sought: Sought, sheet: Sheets, encoding: str | None, layout: Dictionary | None
 ) -> TextTable:
-    place, data, suffix = file.place, file.contents, suffix_of(file.place)
-    if is_workbook(data[0], place):
-        return read_workbook(data[0], place, sheet, sought)
-    if data[0].startswith(ZIP_MARK):
+    place, contents, suffix = file.place, file.contents, suffix_of(file.place)
+    start = start_of(contents, HEAD_BYTES)
+    if start.startswith((XLS_MARK, ZIP_MARK)) and is_workbook(data := whole(contents), place):
+        return read_workbook(data, place, sheet, sought)
+    if start.startswith(ZIP_MARK):
         raise InputError(f"{place} is an archive inside an archive. Unpack the outer one.")
-    if data[0][257:262] == b"ustar" or data[0].startswith((b"7z\xbc\xaf", b"Rar!\x1a")):
+    if start[257:262] == b"ustar" or start.startswith((b"7z\xbc\xaf", b"Rar!\x1a")):
         raise InputError(f"{place} is a tar, 7z or RAR archive. Unpack it, or pack it as a zip.")
     if sheet is not None:
         raise InputError(f"{place} is not a workbook, so it has no sheets. Remove `sheet`.")
-    if data[0].startswith(b"PAR1") and (suffix == ".parquet" or data[0].endswith(b"PAR1")):
-        return read_parquet(data[0], place)
+    if start.startswith(b"PAR1"):
+        data = whole(contents)
+        if suffix == ".parquet" or data.endswith(b"PAR1"):
+            return read_parquet(data, place)
     if suffix in STATISTICAL:
-        return read_statistical(data[0], place, suffix, encoding)
-    if layout is None and file.dictionary and not has_header(data[0]):
+        return read_statistical(whole(contents), place, suffix, encoding)
+    if layout is None and file.dictionary and not has_header(start):
         layout = file.dictionary()
-    # Handing over the only reference lets the reader free a large file's bytes early.
     if layout is not None:
-        return read_fixed_width(data.pop(), place, layout, encoding, sought)
-    return read_delimited(data.pop(), place, encoding, sought)
+        return read_fixed_width(contents, place, layout, encoding, sought)
+    return read_delimited(contents, place, encoding, sought)
 
 
 def _dictionary_at(path: Path) -> Dictionary:
@@ -156,8 +174,24 @@ def _dictionary_at(path: Path) -> Dictionary:
 
 def read_bytes(path: Path) -> bytes:
     """A file's contents, unpacked if they are packed by gzip, bzip2 or xz."""
+    return whole(_contents(path))
+
+
+def _contents(path: Path) -> Pieces:
+    def pieces(opened: Callable[[], IO[bytes]]) -> Iterator[bytes]:
+        with _explained(path):
+            yield from unpacked(opened, str(path))
+
+    with _explained(path):
+        if path.is_file():
+            return partial(pieces, lambda: path.open("rb"))
+        return partial(pieces, partial(io.BytesIO, path.read_bytes()))  # a pipe is read only once
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
     try:
-        data = path.read_bytes()
+        yield
     except FileNotFoundError:
         others = [other.name for other in path.parent.glob("*") if other.is_file()]
         hint = suggestion(path.name, sorted(others)) or " Check the path."
@@ -170,7 +204,6 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
-    return unpacked(data, str(path))
 
 
 def write_csv(frame: pl.DataFrame, path: Path) -> None:

@@ -8,9 +8,11 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import IO, Any
 
 from undercount.errors import InputError
+from undercount.readers import pieces
 from undercount.readers.limits import (
     MAX_PACKING_RATIO,
     MAX_UNPACKED_BYTES,
@@ -25,39 +27,36 @@ _PACKINGS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     rb"BZh\d1AY&SY": ("bzip2", bz2.open),
     rb"\xfd7zXZ\x00": ("xz", lzma.open),
 }
+_MARK_BYTES = 10  # of the longest of those
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_STEP = 1 << 22
 
 
-def unpacked(data: bytes, place: str) -> bytes:
-    """The contents of a gzip, bzip2 or xz file. Any other bytes are returned as they are."""
-    kind = next((kind for mark, kind in _PACKINGS.items() if re.match(mark, data)), None)
-    if kind is None:
-        return data
-    name, opener = kind
+def unpacked(opened: Callable[[], IO[bytes]], place: str) -> Iterator[bytes]:
+    """The contents of a gzip, bzip2 or xz file. Any other's bytes are given as they are."""
+    with opened() as source:
+        start = source.read(_MARK_BYTES)
+        source.seek(0)
+        kind = next((kind for mark, kind in _PACKINGS.items() if re.match(mark, start)), None)
+        if kind is None:
+            yield from _read(source)
+            return
+        name, opener = kind
+        size = 0
+        try:
+            with opener(source) as stream:
+                for piece in _read(stream):
+                    size += len(piece)
+                    _limit(size, source.tell(), place)
+                    yield piece
+        except _DAMAGE:
+            raise InputError(
+                f"{place} is a damaged or unfinished {name} file. Copy it again."
+            ) from None
 
-    def pieces() -> Iterator[bytes]:
-        source, size = io.BytesIO(data), 0
-        with opener(source) as stream:
-            while piece := stream.read(_STEP):
-                size += len(piece)
-                _limit(size, source.tell(), place)
-                yield piece
 
-    try:
-        held: list[bytes] = []
-        rest = pieces()
-        while len(held) * _STEP < SMALL_FILE_BYTES and (piece := next(rest, b"")):
-            held.append(piece)
-        # A large file is measured before it is kept, so that refusing it takes little memory.
-        if sum(map(len, rest)):
-            held.clear()
-            held = list(pieces())
-        return b"".join(held)
-    except _DAMAGE:
-        raise InputError(
-            f"{place} is a damaged or unfinished {name} file. Copy it again."
-        ) from None
+def _read(stream: IO[bytes]) -> Iterator[bytes]:
+    while piece := stream.read(pieces.STEP):
+        yield piece
 
 
 def open_zip(data: bytes, place: str) -> zipfile.ZipFile | None:
@@ -78,13 +77,21 @@ def member_pieces(archive: zipfile.ZipFile, name: str, place: str) -> Iterator[b
     """A member's contents, which end at the size that the archive states for it."""
     try:
         with archive.open(name) as stream:
-            while piece := stream.read(_STEP):
-                yield piece
+            yield from _read(stream)
     except (*_DAMAGE, RuntimeError):
         raise InputError(
             f"{place} cannot be unpacked: it is damaged, has a password, or is packed by an "
             "unusual method. Unpack it, and name the files that it holds."
         ) from None
+
+
+def member_contents(archive: zipfile.ZipFile, name: str, place: str) -> pieces.Pieces:
+    """The same, unpacked again if the member is itself a gzip, bzip2 or xz file."""
+    contents = partial(member_pieces, archive, name, place)
+    start = pieces.start_of(contents, _MARK_BYTES)
+    if any(re.match(mark, start) for mark in _PACKINGS):
+        return partial(unpacked, partial(io.BytesIO, pieces.whole(contents)), place)
+    return contents
 
 
 def refuse_overpacked(data: bytes, size: int, cells: int, place: str) -> None:

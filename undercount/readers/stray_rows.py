@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from undercount.frames import Frame, by_batch, take
 from undercount.readers.headers import HEAD, Row, shape
 from undercount.readers.words import fold
 
@@ -25,33 +26,35 @@ _COUNTS_THAT_FIT = 0.8
 _ROWS_OF_A_TOTAL = 3  # beside the total's own, such as the men, the women and the households
 
 
-def copies_of(block: Sequence[Row], columns: Sequence[pl.Series]) -> pl.Series:
+def copies_of(block: Sequence[Row], cells: Frame) -> pl.Series:
     """The rows that repeat one above the records, as each page of a printout does."""
-    found = pl.repeat(False, len(columns[0]), eager=True)
+    found = pl.repeat(False, cells.height, eager=True)
     for row in block:
-        if not any(row) or len(columns) < 2 or any(row[len(columns) :]):
+        if not any(row) or cells.width < 2 or any(row[cells.width :]):
             continue
-        cells = sorted(
-            zip([*row, *[None] * len(columns)], columns, strict=False), key=lambda pair: not pair[0]
-        )
+        pairs = zip([*row, *[None] * cells.width], cells.columns, strict=False)
         same = ~found
-        for cell, column in cells:
-            same &= column.eq_missing(cell) if cell else column.is_null()
+        for cell, name in sorted(pairs, key=lambda pair: not pair[0]):
+            same &= cells[name].eq_missing(cell) if cell else cells[name].is_null()
             if not same.any():
                 break
         found |= same
     return found
 
 
-def other_headers(frame: pl.DataFrame, filled: pl.Series) -> list[int]:
+def other_headers(frame: Frame, filled: pl.Series) -> list[int]:
     """The rows that name the columns again, perhaps in another order or spelling."""
     names = [name for name in frame.columns if any(map(str.isalpha, name))]
     forms = [form for name in names for form in (name, name.lower(), name.upper(), name.title())]
-    leading = [frame.to_series(at).is_in(forms).alias(str(at)) for at in range(min(frame.width, 4))]
-    likely = pl.DataFrame(leading).max_horizontal().fill_null(False).arg_true()
+    leads = pl.any_horizontal(pl.all().is_in(forms))
+    likely = by_batch(
+        frame, lambda rows: rows.select(leads).to_series(), frame.columns[:4]
+    ).arg_true()
     keys, verdicts = set(map(fold, names)), dict[tuple[str | None, ...], bool]()
     found = []
-    for index, row, cells in zip(likely, frame[likely].iter_rows(), filled[likely], strict=True):
+    for index, row, cells in zip(
+        likely, take(frame, likely).iter_rows(), filled[likely], strict=True
+    ):
         if row not in verdicts:
             named = len(keys.intersection(fold(cell) for cell in row if cell))
             verdicts[row] = named > 1 and named >= _NAMES_AGAIN * cells
@@ -59,44 +62,54 @@ def other_headers(frame: pl.DataFrame, filled: pl.Series) -> list[int]:
     return found
 
 
-def totals(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
+def totals(frame: Frame, filled: pl.Series) -> pl.Series:
     """Rows that are unlike a record, and either say "total" or count the rows above.
 
     Such a row is emptier than a record, or has a number where the records have words.
     """
     usual = _usual(filled)
-    found = pl.repeat(False, frame.height, eager=True)
     if usual < 3:
-        return found
-    sample = frame[(filled >= usual).arg_true().head(HEAD)]
+        return pl.repeat(False, frame.height, eager=True)
+    sample = take(frame, (filled >= usual).arg_true().head(HEAD))
     worded = [
         column.name for column in sample if column.str.contains(_WORD).sum() > len(column) / 2
     ]
     sparse = (filled > 0) & (filled < usual)
-    numbered = _cells(frame[worded], _NUMBER) > 0 if worded else found.clone()
-    odd = (sparse | numbered).arg_true()
-    if odd.is_empty():
-        return found
-    rows = frame[odd]
-    sure, words = _cells(rows, _TOTAL), _cells(rows, _WORD)
-    # One more word may name the group that is added up.
-    bare = (words <= sure + 1) & (_cells(rows, _DATE) == 0)
-    labelled = bare & (_cells(rows, f"{_TOTAL}|{_MAYBE_TOTAL}") > 0)
-    found = _marked(frame, odd.filter(labelled))
-    subtotals = _marked(frame, odd.filter(bare)) & sparse & numbered
+
+    def signs(rows: pl.DataFrame) -> pl.Series:
+        count = rows.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
+        numbered = _cells(rows[worded], _NUMBER) > 0 if worded else count < 0
+        odd = (((count > 0) & (count < usual)) | numbered).arg_true()
+        words = _cells(rows[odd], _WORD)
+        wordless = odd.filter(words == 0)
+        undated = _cells(rows[odd], _DATE) == 0
+        odd, words = odd.filter(undated), words.filter(undated)
+        # One more word may name the group that is added up.
+        bare = odd.filter(words <= _cells(rows[odd], _TOTAL) + 1)
+        labelled = bare.filter(_cells(rows[bare], f"{_TOTAL}|{_MAYBE_TOTAL}") > 0)
+        return pl.DataFrame(
+            {
+                "labelled": _marked(rows, labelled),
+                "summing": _marked(rows, bare) & numbered,
+                "wordless": _marked(rows, wordless),
+            }
+        ).to_struct()
+
+    found, summing, wordless = by_batch(frame, signs).struct.unnest()
+    subtotals = summing & sparse
     for _ in range(_ROWS_OF_A_TOTAL):
         found |= subtotals & (found.shift(1, fill_value=False) | found.shift(-1, fill_value=False))
     if len(worded) < 2:  # a table of counts has no subtotals to tell by their counts
         return found
-    unlabelled = filled.is_between(1, 2) | (_marked(frame, odd.filter(words == 0)) & sparse)
+    unlabelled = filled.is_between(1, 2) | (wordless & sparse)
     return found | _counts_of_rows(frame, unlabelled & ~found, (filled > 0) & ~unlabelled & ~found)
 
 
-def _counts_of_rows(frame: pl.DataFrame, doubtful: pl.Series, records: pl.Series) -> pl.Series:
+def _counts_of_rows(frame: Frame, doubtful: pl.Series, records: pl.Series) -> pl.Series:
     """The doubtful rows that count the records above them, if nearly all of them do."""
     above = records.cum_sum().filter(doubtful)
     run = above - above.shift(1, fill_value=0)
-    counts = frame.filter(doubtful).select(
+    counts = take(frame, doubtful.arg_true()).select(
         pl.any_horizontal(
             (pl.nth(at) == count.cast(pl.String)).fill_null(False)
             for at in range(frame.width)
@@ -108,16 +121,19 @@ def _counts_of_rows(frame: pl.DataFrame, doubtful: pl.Series, records: pl.Series
     return _marked(frame, doubtful.arg_true().filter(fits & enough))
 
 
-def headings(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
+def headings(frame: Frame, filled: pl.Series) -> pl.Series:
     """Rows of a few cells, like "Province: North" or "Page 2", mostly unlike their columns."""
     usual = _usual(filled)
     few = (usual + 1) // 2
-    sparse = filled.is_between(1, few).arg_true()
-    if sparse.is_empty() or usual < 3:
-        return _marked(frame, sparse.clear())
-    records = frame[(filled > few).arg_true().head(_SAMPLE)]
-    odd = pl.DataFrame(map(_is_heading, frame[sparse], records)).sum_horizontal()
-    return _marked(frame, sparse.filter(2 * odd > filled[sparse]))
+    sparse = filled.is_between(1, few)
+    if not sparse.any() or usual < 3:
+        return pl.repeat(False, frame.height, eager=True)
+    records = take(frame, (filled > few).arg_true().head(_SAMPLE))
+    odd = by_batch(
+        frame.filter(sparse),
+        lambda rows: pl.DataFrame(map(_is_heading, rows, records)).sum_horizontal(),
+    )
+    return _marked(frame, sparse.arg_true().filter(2 * odd > filled.filter(sparse)))
 
 
 def _is_heading(cells: pl.Series, values: pl.Series) -> pl.Series:
@@ -131,16 +147,16 @@ def _is_heading(cells: pl.Series, values: pl.Series) -> pl.Series:
     return cells.is_in([text for text in likely if shape(text) not in shapes]).fill_null(False)
 
 
-def rules(frame: pl.DataFrame) -> pl.Series:
+def rules(frame: Frame) -> pl.Series:
     """Lines drawn across the table, as a database's console puts under the header."""
-    drawn = frame.to_series().str.contains(_RULE).arg_true()
-    return _marked(frame, drawn.filter(_cells(frame[drawn], r"[^\W_]") == 0))
+    drawn = frame[frame.columns[0]].str.contains(_RULE).arg_true()
+    return _marked(frame, drawn.filter(_cells(take(frame, drawn), r"[^\W_]") == 0))
 
 
-def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Series:
+def footnotes(frame: Frame, filled: pl.Series, rows: pl.Series) -> pl.Series:
     """Last rows that hold a total, a remark such as "Source: ...", or a stray cell far below."""
     notes = pl.repeat(False, frame.height, eager=True)
-    first = frame.to_series()
+    first = frame[frame.columns[0]]
     last = [int(index) for index in (filled > 0).arg_true().tail(HEAD)]
     body_end = next((index for index in reversed(last) if filled[index] > 1), None)
     if frame.width < 3 or body_end is None:
@@ -157,7 +173,7 @@ def footnotes(frame: pl.DataFrame, filled: pl.Series, rows: pl.Series) -> pl.Ser
     return notes
 
 
-def _marked(frame: pl.DataFrame, rows: pl.Series) -> pl.Series:
+def _marked(frame: Frame, rows: pl.Series) -> pl.Series:
     nothing = pl.repeat(False, frame.height, eager=True)
     return nothing.scatter(rows, True) if len(rows) else nothing
 

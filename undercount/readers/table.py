@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.frames import Frame, head, unpacked
 from undercount.quoting import is_header
 from undercount.readers.words import fold, listing, suggestion
 
@@ -29,7 +31,7 @@ class TextTable:
     """Trimmed Strings, null where blank, with digits as 0 to 9."""
 
     place: str
-    frame: pl.DataFrame
+    cells: Frame  # packed, if the table is long
     rows: pl.Series  # each row's number in its file, as a spreadsheet shows it
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
@@ -38,13 +40,18 @@ class TextTable:
     expected: tuple[str, ...] = ()  # the column names that were looked for
     unread: str = ""  # a sentence on any part of the file that became no column
 
+    @cached_property
+    def frame(self) -> pl.DataFrame:
+        """The cells unpacked, for a table that is no list and so is short."""
+        return unpacked(self.cells)
+
     def find(self, name: str) -> str | None:
         """The column of this name, whatever its case, accents, spaces and punctuation."""
         for same in (str, str.casefold, fold):
-            found = [c for c in self.frame.columns if same(c) == same(name)]
-            twins = [c for c in self.frame.columns if found and c.startswith(f"{found[0]} (column")]
+            found = [c for c in self.cells.columns if same(c) == same(name)]
+            twins = [c for c in self.cells.columns if found and c.startswith(f"{found[0]} (column")]
             if len(found) > 1 or any(
-                not self.frame[twin].equals(self.frame[found[0]]) for twin in twins
+                not self.cells[twin].equals(self.cells[found[0]]) for twin in twins
             ):
                 raise InputError(
                     f'{self.place}: more than one column is called "{name}". Rename all but one.'
@@ -65,14 +72,14 @@ class TextTable:
 
     def lacks_header(self) -> bool:
         """Whether the column names look like a record: numbers, or values found below them."""
-        head = self.frame.head(1000)
-        odd = sum(not any(map(str.isalpha, c.name)) or (c == c.name).any() for c in head)
-        return odd > head.width / 5
+        top = head(self.cells, 1000)
+        odd = sum(not any(map(str.isalpha, c.name)) or (c == c.name).any() for c in top)
+        return odd > top.width / 5
 
     def offer(self, name: str) -> str:
         """What to say about a column that is not there. A person's values are not shown."""
-        columns = self.frame.columns
-        if is_header(self.frame, self.expected):
+        columns = self.cells.columns
+        if is_header(self.cells, self.expected):
             offered = suggestion(name, columns) or f" Its columns are {listing(columns, 30)}."
             return offered + self.unread
         fixed = " If it is fixed-width text, name its CSPro `dictionary`." * (len(columns) == 1)
@@ -96,7 +103,7 @@ class TextTable:
         start = 0
         for part in self.parts:
             span = slice(start, start := start + part.height)
-            frame, rows = self.frame[span], self.rows[span]
+            frame, rows = self.cells.slice(span.start, part.height), self.rows[span]
             yield (
                 TextTable(part.place, frame, rows, part.delimiter, (), part.day_zero),
                 values[span],

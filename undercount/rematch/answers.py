@@ -72,7 +72,7 @@ def with_our_headers(table: TextTable) -> TextTable:
             f'{table.place} has no column "{lacking[0]}". Start from rematch_sample.csv, and keep '
             f"its columns {listing(VERDICTS.names())}."
         )
-    return replace(table, frame=table.frame.rename({was: now for now, was in found.items() if was}))
+    return replace(table, cells=table.frame.rename({was: now for now, was in found.items() if was}))
 
 
 def read_rows(

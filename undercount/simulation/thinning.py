@@ -15,6 +15,7 @@ from undercount.coverage.columns import locate_people
 from undercount.coverage.strata.stratify import entity_strata, stratify
 from undercount.errors import InputError
 from undercount.estimators.table import TOTAL
+from undercount.frames import unpacked
 from undercount.readers.files import open_table
 from undercount.records import ERRONEOUS, ID, WEIGHT, Records
 from undercount.simulation.generator.population import Population
@@ -101,5 +102,5 @@ def plan_thinning(
 
 
 def _only(one: Records, truth: pl.DataFrame) -> Records:
-    kept = one.frame.filter(pl.col(ID).is_in(truth["record_id"].implode()))
+    kept = unpacked(one.frame).filter(pl.col(ID).is_in(truth["record_id"].implode()))
     return replace(one, frame=kept.drop(ERRONEOUS, strict=False))

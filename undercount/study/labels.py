@@ -6,16 +6,15 @@ being somebody's name, since many places are named after people.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
 
 import polars as pl
 
-from undercount.quoting import FEW_VALUES, SHARED_BY, Screen, shared_codes
+from undercount.frames import Frame, take
+from undercount.quoting import FEW_VALUES, SHARED_BY, Screen, codes_in, shared_codes
 from undercount.readers.words import listing, toml_key
 from undercount.records import AREA, Records
 from undercount.study.settings import Study
-
-Rows = TypeVar("Rows", pl.DataFrame, pl.Series)
+from undercount.tallies import tally
 
 _MANY = 10  # distinct values: more than sex or tenure has, and fewer than any list's names
 _NAMED_SHARE = 0.05  # of a column's words, that must be names before they are looked into
@@ -30,26 +29,27 @@ _SAMPLE = 200_000  # records, which show a distribution well enough
 def personal_labels(study: Study, lists: Sequence[Records]) -> dict[str, str]:
     """For each list that has such a label, the cause and the remedy."""
     fields = [name for name, kind in study.fields.items() if kind == "name"]
-    frames = [_thinned(records.in_scope()) for records in lists]
+    frames = [_sample(records.in_scope(), fields) for records in lists]
     names = [
         {field: frame[field] for field in fields if field in frame and _is_varied(frame[field])}
         for frame in frames
     ]
     faults: dict[str, str] = {}
     for position, (records, frame) in enumerate(zip(lists, frames, strict=True)):
+        coded = [f for f in fields if f in frame and 0 < frame[f].drop_nulls().n_unique() <= 3]
         for source, values, every_value in _labels(study, records.in_scope(), position == 0):
-            coded = [f for f in fields if f in frame and 0 < frame[f].drop_nulls().n_unique() <= 3]
+            counts = tally(values)
             if every_value and (rows := _strays(records.frame, source, fields)):
                 cause = f"holds the person's name in record {listing(rows, 5)}, counting from 1"
-            elif not _is_varied(values):
+            elif counts.height <= _MANY:
                 continue
-            elif source in fields and not shared_codes(values):
+            elif source in fields and not codes_in(counts):
                 cause = "is a name. If it is a place, make its kind text or category"
-            elif _follows_names(_thinned(values), names, source):
+            elif _follows_names(values[_spread(len(values))], names, source):
                 cause = "holds people's names, as the name fields show"
-            elif coded and _is_in_words(values) and frame.height >= 3 * SHARED_BY:
+            elif coded and _is_in_words(counts) and frame.height >= 3 * SHARED_BY:
                 cause = f"has many values and the name {coded[0]} few, as if they were swapped"
-            elif every_value and _singles_out(values):
+            elif every_value and _singles_out(counts):
                 cause = "has a value for each person or household, as a name or an id has"
             else:
                 continue
@@ -69,13 +69,11 @@ def screen_for(study: Study, lists: Callable[[], Sequence[Records]], gated: bool
     return Screen(partial(_frames, lists), study.model_dump_json(), tuple(labels) if gated else ())
 
 
-def _frames(lists: Callable[[], Sequence[Records]]) -> list[pl.DataFrame]:
+def _frames(lists: Callable[[], Sequence[Records]]) -> list[Frame]:
     return [records.frame for records in lists()]
 
 
-def _labels(
-    study: Study, frame: pl.DataFrame, first: bool
-) -> Iterator[tuple[str, pl.Series, bool]]:
+def _labels(study: Study, frame: Frame, first: bool) -> Iterator[tuple[str, pl.Series, bool]]:
     """Each source of labels, its labels, and whether the rarest is published and not pooled."""
     estimation = study.estimation
     domains = {name for domain in estimation.domains for name in domain}
@@ -88,32 +86,41 @@ def _labels(
             yield source, values, listed
 
 
-def _thinned(rows: Rows) -> Rows:
-    return rows.gather_every(len(rows) // _SAMPLE + 1)
+def _sample(frame: Frame, fields: Sequence[str]) -> pl.DataFrame:
+    held = [field for field in fields if field in frame]
+    return take(frame, _spread(frame.height), held) if held else pl.DataFrame()
+
+
+def _spread(rows: int) -> pl.Series:
+    return pl.int_range(0, rows, rows // _SAMPLE + 1, eager=True)
 
 
 def _is_varied(values: pl.Series) -> bool:
     return values.drop_nulls().n_unique() > _MANY
 
 
-def _is_in_words(values: pl.Series) -> bool:
-    return values.str.contains(r"\d").sum() < (1 - _MOSTLY) * len(values)
+def _is_in_words(counts: pl.DataFrame) -> bool:
+    numbered = counts["count"].filter(counts["value"].str.contains(r"\d"))
+    return int(numbered.sum()) < (1 - _MOSTLY) * int(counts["count"].sum())
 
 
-def _singles_out(values: pl.Series) -> bool:
+def _singles_out(counts: pl.DataFrame) -> bool:
     """Enumeration areas are numbered, so small ones pass unless they hold a person apiece."""
-    sizes = values.unique_counts()
-    least = SHARED_BY if _is_in_words(values) else 2
-    return int(sizes.filter(sizes < least).sum()) > _MOSTLY * len(values)
+    sizes = counts["count"]
+    least = SHARED_BY if _is_in_words(counts) else 2
+    return int(sizes.filter(sizes < least).sum()) > _MOSTLY * int(sizes.sum())
 
 
-def _strays(frame: pl.DataFrame, source: str, fields: Sequence[str]) -> list[int]:
+def _strays(frame: Frame, source: str, fields: Sequence[str]) -> list[int]:
     """The records whose rare value among a few codes is their name, or was swapped with it."""
-    names = [pl.col(field) for field in fields if field in frame and field != source]
-    codes, value = shared_codes(frame[source]), pl.col(source)
-    if not names or not 0 < len(codes) <= FEW_VALUES:
+    held = [field for field in fields if field in frame and field != source]
+    values, names, value = frame[source], map(pl.col, held), pl.col(source)
+    codes = shared_codes(values)
+    if not held or not 0 < len(codes) <= FEW_VALUES:
         return []
-    rare = frame.with_row_index("@row", 1).filter(~value.is_in(codes), value.str.contains(_WORD))
+    rows = (~values.is_in(codes)).arg_true()
+    rows = rows.filter(values[rows].str.contains(_WORD))
+    rare = take(frame, rows, [source, *held]).with_columns((rows + 1).alias("@row"))
     lowered = [code.lower() for code in codes]
     own = pl.any_horizontal(
         (name.str.to_lowercase() == value.str.to_lowercase())

@@ -4,72 +4,91 @@ import csv
 import io
 import re
 import warnings
+from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice, zip_longest
+from functools import cache, partial
+from itertools import chain, islice, zip_longest
 
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.readers.formats.encodings import guess_note, to_utf8
-from undercount.readers.grid import empty, from_grid, too_wide
+from undercount.frames import Frame, pack
+from undercount.readers.formats.encodings import guess_note, in_utf8
+from undercount.readers.grid import empty, from_cells, too_wide, trimmed
 from undercount.readers.headers import HEAD, Sought, find_header
 from undercount.readers.limits import MAX_COLUMNS
+from undercount.readers.pieces import Pieces, start_of, unix_lines, whole_lines
 from undercount.readers.table import TextTable
 from undercount.readers.words import listing
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 FORMULA = r"['\s]*[=+\-@]"
 
-_HEAD_BYTES = 1 << 20
-_Grid = tuple[list[pl.Series], pl.Series, tuple[str, ...]]  # columns, row numbers and notes
+HEAD_BYTES = 1 << 20
+_ROWS_AT_ONCE = 50_000  # held as Python lists, at about a kilobyte each
+_Grid = tuple[Frame, pl.Series, tuple[str, ...]]  # trimmed cells, row numbers and notes
+
+
+class _IrregularError(Exception):
+    """Some line of the file may not be one row."""
 
 
 def has_header(data: bytes) -> bool:
     """Whether the first line is words parted by delimiters, and so is not of fixed width."""
-    line = data[:_HEAD_BYTES].replace(b"\x00", b"").lstrip().partition(b"\n")[0]
+    line = data[:HEAD_BYTES].replace(b"\x00", b"").lstrip().partition(b"\n")[0]
     cells = re.split(rb"[,;\t|]", line)
     return len(cells) > 1 and not any(re.search(rb"^\W*\d|\S   +\S", cell) for cell in cells)
 
 
-def read_delimited(data: bytes, place: str, encoding: str | None, sought: Sought) -> TextTable:
-    data, guessed = to_utf8(data, place, encoding)
-    start = data[:_HEAD_BYTES].rstrip(b"\x00")
+def read_delimited(contents: Pieces, place: str, encoding: str | None, sought: Sought) -> TextTable:
+    contents, guessed = in_utf8(contents, place, encoding)
+    start = start_of(contents, HEAD_BYTES).rstrip(b"\x00")
     if start.count(0) > len(start) / 50:
         raise InputError(
             f"{place} is not a table in a format that can be read. Save it as CSV, Excel, "
             "Parquet, SPSS, Stata or SAS."
         )
-    if b"\x00" in data or data.endswith(b"\x1a"):  # left by old databases and by DOS
-        data = data.translate(None, b"\x00\x1a")
-    if b"\r" in data:
-        data = re.sub(rb"\r+\n|\r", b"\n", data) if b"\r\r" in data else _unix_lines(data)
-    text = data[:_HEAD_BYTES].decode(errors="ignore")
+    lines = partial(_plain_lines, contents)
+    text = start_of(lines, HEAD_BYTES).decode(errors="ignore")
     if re.match(r"\s*(<[?!a-zA-Z]|\[?\s*\{\s*\")", text):
         raise InputError(f"{place} holds HTML, XML or JSON, not a table. Save it as CSV or .xlsx.")
     declared = re.match(r'"?sep=([^\n])"?[,;\t]*\n', text, re.IGNORECASE)
     delimiter = declared[1] if declared else _delimiter(text)
-    head = list(islice(_rows(text, delimiter, place), HEAD))
+    head = list(islice(_rows(io.StringIO(text), delimiter, place), HEAD))
     if not any(cell.strip() for _, row in head for cell in row):
         raise empty(place)
     if (widest := max(len(row) for _, row in head)) > MAX_COLUMNS:
         raise too_wide(place, widest)
     header = find_header([row for _, row in head], sought)
     line, width = head[len(header.block) - 1][0] if header.block else 0, len(header.names)
-    grid = _quickly(data, delimiter, line, width)
-    columns, rows, notes = grid or _carefully(data, delimiter, line, width, place)
-    if re.search(f"'{FORMULA}".encode(), data) or (b"=" in data and b'="' in data):
-        header = replace(header, names=_unescaped(pl.Series(header.names)).to_list())
-        columns = [_unescaped(column) for column in columns]
-    ascii_only = data.isascii()
-    del data
-    table = from_grid(place, header, columns, rows, delimiter, ascii_only)
+    try:
+        cells, rows, notes = _quickly(lines, delimiter, line, width)
+    except _IrregularError:
+        cells, rows, notes = _carefully(lines, delimiter, line, width, place)
+    header = replace(header, names=_unescaped(pl.Series(header.names, dtype=pl.String)).to_list())
+    table = from_cells(place, header, cells, rows, delimiter)
     return replace(table, notes=(*notes, *guess_note(place, guessed), *table.notes))
 
 
-def _unix_lines(data: bytes) -> bytes:
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+def _plain_lines(contents: Pieces) -> Iterator[bytes]:
+    """Pieces of whole lines, with Unix line ends and without what old databases and DOS leave."""
+
+    @cache
+    def is_old() -> bool:
+        last = b""
+        for piece in filter(None, contents()):
+            if b"\x00" in (last := piece):
+                return True
+        return last.endswith(b"\x1a")
+
+    for data in whole_lines(contents()):
+        if b"\x00" in data or (b"\x1a" in data and is_old()):
+            data = data.translate(None, b"\x00\x1a")
+        if b"\r" in data:
+            data = re.sub(rb"\r+\n|\r", b"\n", data) if b"\r\r" in data else unix_lines(data)
+        yield data
 
 
 def _delimiter(text: str) -> str:
@@ -84,9 +103,9 @@ def _delimiter(text: str) -> str:
     return max(",;\t|", key=evidence)
 
 
-def _rows(text: str, delimiter: str, place: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: Iterable[str], delimiter: str, place: str) -> Iterator[tuple[int, list[str]]]:
     """Each row, with the line on which it ends."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 0
     try:
         for row in reader:
@@ -99,25 +118,42 @@ def _rows(text: str, delimiter: str, place: str) -> Iterator[tuple[int, list[str
         ) from None
 
 
-def _quickly(data: bytes, delimiter: str, skip: int, width: int) -> _Grid | None:
+def _quickly(lines: Pieces, delimiter: str, skip: int, width: int) -> _Grid:
     """Read a regular file, in which each line is one row. Any doubt leaves it to `_carefully`."""
-    if b'"' in data and re.search(_loose_quotes(delimiter), data):
-        return None
+
+    def parts() -> Iterator[pl.DataFrame]:
+        above, lead = skip, b""
+        for data in lines():
+            # An odd number of quotation marks may be a value that goes on in the next piece.
+            if b'"' in data and (data.count(b'"') % 2 or re.search(_loose_quotes(delimiter), data)):
+                raise _IrregularError
+            while above and data:
+                data, above = data.partition(b"\n")[2], above - 1
+            if data:
+                frame = _parsed(lead + data, delimiter, width).slice(len(lead) > 0)
+                escaped = re.search(f"'{FORMULA}".encode(), data) or (
+                    b"=" in data and b'="' in data
+                )
+                yield trimmed(map(_unescaped, frame) if escaped else frame, data.isascii())
+                # Polars is stricter with a first row, so later pieces are given a full one.
+                lead = delimiter.join("x" * width).encode() + b"\n"
+
+    cells = pack(parts())
+    if not cells.width:
+        raise _IrregularError
+    return cells, pl.int_range(skip + 1, skip + 1 + cells.height, dtype=pl.UInt32, eager=True), ()
+
+
+def _parsed(data: bytes, delimiter: str, width: int) -> pl.DataFrame:
+    schema = {str(index): pl.String for index in range(width)}
     try:
         with warnings.catch_warnings(action="ignore"):
-            frame = pl.read_csv(
-                data,
-                has_header=False,
-                separator=delimiter,
-                skip_lines=skip,
-                schema={str(index): pl.String for index in range(width)},
-            )
+            frame = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema)
     except pl.exceptions.PolarsError:
-        return None
-    lines = data.count(b"\n") + (not data.endswith(b"\n"))
-    if frame.height != lines - skip:
-        return None
-    return frame.get_columns(), pl.int_range(skip + 1, lines + 1, dtype=pl.UInt32, eager=True), ()
+        raise _IrregularError from None
+    if frame.height != data.count(b"\n") + (not data.endswith(b"\n")):
+        raise _IrregularError
+    return frame
 
 
 def _loose_quotes(delimiter: str) -> bytes:
@@ -126,29 +162,33 @@ def _loose_quotes(delimiter: str) -> bytes:
     return f'"(?<=[^{edge}]")[^{edge}]'.encode()
 
 
-def _carefully(data: bytes, delimiter: str, skip: int, width: int, place: str) -> _Grid:
+def _carefully(lines: Pieces, delimiter: str, skip: int, width: int, place: str) -> _Grid:
     """Read a file with stray quotation marks, line breaks in values or rows of uneven length."""
-    rows = _checked(data.decode(), delimiter, skip, width, place)
-    columns = [pl.Series(dtype=pl.String) for _ in range(width)]
-    lines: list[int] = []
-    long: list[int] = []
-    while batch := list(islice(rows, 50_000)):
-        lines += [line for line, _ in batch]
-        long += [line for line, row in batch if len(row) > width and row[width - 1].strip()]
-        cells = zip_longest([""] * width, *(row for _, row in batch))
-        for column, values in zip(columns, cells, strict=False):
-            column.append(pl.Series(values[1:], dtype=pl.String))
+    text = chain.from_iterable(io.StringIO(data.decode()) for data in lines())
+    rows = _checked(text, delimiter, skip, width, place)
+    numbers = pl.Series(dtype=pl.UInt32)
+    long = array("I")
+
+    def parts() -> Iterator[pl.DataFrame]:
+        yield trimmed([pl.Series(dtype=pl.String)] * width)
+        while batch := list(islice(rows, _ROWS_AT_ONCE)):
+            numbers.append(pl.Series([line for line, _ in batch], dtype=pl.UInt32))
+            long.extend(line for line, row in batch if len(row) > width and row[width - 1].strip())
+            columns = islice(zip_longest([""] * width, *(row for _, row in batch)), width)
+            yield trimmed(_unescaped(pl.Series(values[1:], dtype=pl.String)) for values in columns)
+
+    cells = pack(parts())
     notes: tuple[str, ...] = ()
-    if 0 < len(long) < len(lines) / 4:
+    if 0 < len(long) < len(numbers) / 4:
         notes = (
             f"{place} has a {delimiter!r} too many on line {listing(long, 5)}. If it is inside a "
             "value, the later values are in the wrong columns: put quotation marks round it.",
         )
-    return columns, pl.Series(lines, dtype=pl.UInt32), notes
+    return cells, numbers.rechunk(), notes
 
 
 def _checked(
-    text: str, delimiter: str, skip: int, width: int, place: str
+    text: Iterable[str], delimiter: str, skip: int, width: int, place: str
 ) -> Iterator[tuple[int, list[str]]]:
     end = 0
     for line, row in _rows(text, delimiter, place):

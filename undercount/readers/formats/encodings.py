@@ -3,8 +3,12 @@
 import codecs
 import re
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
 
 from undercount.errors import InputError
+from undercount.readers.pieces import Pieces, held, start_of, whole_lines
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,32 +46,43 @@ _SIGNS = "\xa0’‘“”–—°ºª€£…·´«»"
 
 def to_utf8(data: bytes, place: str, encoding: str | None = None) -> tuple[bytes, str | None]:
     """The text as UTF-8 without a mark, and the code page if one had to be guessed."""
-    if data.startswith(codecs.BOM_UTF8):
-        data, encoding = data[len(codecs.BOM_UTF8) :], None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    encoding = encoding or _unmarked_utf16(data[:4096])
+    text, page = in_utf8(held(data), place, encoding)
+    return b"".join(text()), page
+
+
+def in_utf8(contents: Pieces, place: str, encoding: str | None) -> tuple[Pieces, str | None]:
+    """The same, a piece at a time."""
+    if start_of(contents, len(codecs.BOM_UTF8)) == codecs.BOM_UTF8:
+        contents, encoding = partial(_without_mark, contents), None
+    start = start_of(contents, 4096)
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), encoding)
+    encoding = encoding or _unmarked_utf16(start)
     if encoding is not None:
-        return _recoded(data, encoding, place), None
-    if _is_utf8(data):
-        return data, None
+        return partial(_recoded, contents, encoding, place), None
+    if all(map(_is_utf8, whole_lines(contents()))):
+        return contents, None
     # Files that were joined end to end can have some lines in UTF-8 and some not.
-    lines = data.splitlines(keepends=True)
-    legacy = [line for line in lines if not _is_utf8(line)]
+    lines = chain.from_iterable(map(_lines, whole_lines(contents())))
+    legacy = list(islice(((at, one) for at, one in enumerate(lines, 1) if not _is_utf8(one)), 5000))
     unknown = InputError(
-        f"{place}, line {lines.index(legacy[0]) + 1}: this is not UTF-8, and its code page cannot "
+        f"{place}, line {legacy[0][0]}: this is not UTF-8, and its code page cannot "
         "be told from the text. Correct the line, save the file as UTF-8, or give the list its "
         'code page, like encoding = "cp1251".'
     )
-    page = _guess_page(b"".join(legacy[:5000]))
+    page = _guess_page(b"".join(line for _, line in legacy))
     if page is None:
         raise unknown
     if page not in _LATIN_PAGES:
-        return _recoded(data, page, place), page
-    try:
-        recoded = [line if _is_utf8(line) else line.decode(page).encode() for line in lines]
-    except UnicodeError:
-        raise unknown from None
-    return b"".join(recoded), page
+        return partial(_recoded, contents, page, place), page
+
+    def mixed() -> Iterator[bytes]:
+        try:
+            for own in map(_lines, whole_lines(contents())):
+                yield b"".join(one if _is_utf8(one) else one.decode(page).encode() for one in own)
+        except UnicodeError:
+            raise unknown from None
+
+    return mixed, page
 
 
 def guess_note(place: str, page: str | None) -> tuple[str, ...]:
@@ -80,11 +95,29 @@ def guess_note(place: str, page: str | None) -> tuple[str, ...]:
     )
 
 
-def _recoded(data: bytes, encoding: str, place: str) -> bytes:
+def _without_mark(contents: Pieces) -> Iterator[bytes]:
+    pieces = contents()
+    yield next(pieces).removeprefix(codecs.BOM_UTF8)
+    yield from pieces
+
+
+def _lines(data: bytes) -> list[bytes]:
+    return data.splitlines(keepends=True)
+
+
+def _recoded(contents: Pieces, encoding: str, place: str) -> Iterator[bytes]:
+    codec = codecs.lookup(encoding).name
+    marked = start_of(contents, 4).startswith(tuple(mark for mark, _ in _MARKS))
+    if codec in ("utf-16", "utf-32") and not marked:
+        codec += "-le"  # which a decoder that works in steps does not assume
+    decoder, line = codecs.getincrementaldecoder(codec)(), 1
     try:
-        return data.decode(encoding).encode()
+        for piece in contents():
+            yield decoder.decode(piece).encode()
+            line += piece.count(b"\n")
+        yield decoder.decode(b"", final=True).encode()
     except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
+        line += error.object[: error.start].count(b"\n")
         raise InputError(
             f"{place}, line {line}: this is not {encoding} text. Save the file as UTF-8, or give "
             "its true `encoding` in the study file."
@@ -92,15 +125,10 @@ def _recoded(data: bytes, encoding: str, place: str) -> bytes:
 
 
 def _is_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return True
-    decoder, step = codecs.getincrementaldecoder("utf-8")(), 1 << 20
     try:
-        for start in range(0, len(data), step):
-            decoder.decode(data[start : start + step], final=start + step >= len(data))
+        return data.isascii() or bool(data.decode())
     except UnicodeDecodeError:
         return False
-    return True
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -6,8 +6,9 @@ from decimal import Decimal
 
 import polars as pl
 
+from undercount import frames
 from undercount.errors import InputError
-from undercount.readers.grid import from_grid
+from undercount.readers.grid import from_cells, from_grid, trimmed
 from undercount.readers.headers import Header
 from undercount.readers.packed import refuse_overpacked
 from undercount.readers.table import TextTable
@@ -20,7 +21,7 @@ def from_frame(place: str, frame: pl.DataFrame) -> TextTable:
 def from_columns(place: str, names: Sequence[str], columns: Sequence[pl.Series]) -> TextTable:
     height = len(columns[0]) if columns else 0
     rows = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True)
-    return from_grid(place, Header(names), [as_text(column) for column in columns], rows)
+    return from_grid(place, Header(names), map(as_text, columns), rows)
 
 
 def as_text(values: pl.Series | Sequence[object]) -> pl.Series:
@@ -67,7 +68,10 @@ def read_parquet(data: bytes, place: str) -> TextTable:
         about = parquet.read_metadata(pyarrow.BufferReader(data))
         size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
         refuse_overpacked(data, size, about.num_rows * about.num_columns, place)
-        frame = pl.read_parquet(data)
+        scan, starts = pl.scan_parquet(data), range(0, max(about.num_rows, 1), frames.BATCH)
+        parts = (scan.slice(start, frames.BATCH).collect() for start in starts)
+        cells = frames.pack(trimmed(map(as_text, part)) for part in parts)
     except (pl.exceptions.PolarsError, pyarrow.ArrowException, OSError):
         raise InputError(f"{place} is not a whole Parquet file. Export it again.") from None
-    return from_frame(place, frame)
+    rows = pl.int_range(1, cells.height + 1, dtype=pl.UInt32, eager=True)
+    return from_cells(place, Header(scan.collect_schema().names()), cells, rows)

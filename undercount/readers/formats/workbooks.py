@@ -17,7 +17,7 @@ from undercount.readers.words import counted, fold, listing, suggestion, toml_te
 
 Sheets = str | int | Sequence[str | int] | None  # names, numbers from 1, or patterns
 
-_XLS_MARK = b"\xd0\xcf\x11\xe0"
+XLS_MARK = b"\xd0\xcf\x11\xe0"
 _COLUMNS_ALIKE = 0.7  # the share of a table's columns that a sheet which continues it must match
 
 
@@ -35,7 +35,7 @@ class _Sheet:
 def is_workbook(data: bytes, place: str) -> bool:
     """A damaged archive counts as one, as most such archives were."""
     if (archive := open_zip(data, place)) is None:
-        return data.startswith((_XLS_MARK, ZIP_MARK))
+        return data.startswith((XLS_MARK, ZIP_MARK))
     return any(n.startswith("xl/workbook.") or n == "content.xml" for n in archive.namelist())
 
 

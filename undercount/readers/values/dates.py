@@ -18,6 +18,7 @@ from undercount.readers.values.digits import plain_signs
 from undercount.readers.values.heaps import UNKNOWN_CODE
 from undercount.readers.values.months import ethiopian_month, month_number
 from undercount.readers.values.numbers import recode
+from undercount.tallies import tally
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -105,7 +106,7 @@ def _read(
     table: TextTable, values: pl.Series, order: DateOrder | None, calendar: Calendar | None
 ) -> Dates:
     where = f'{table.place}, column "{values.name}"'
-    distinct = values.drop_nulls().alias("typed").value_counts(name="records")
+    distinct = tally(values).select(typed="value", records="count")
     if distinct.is_empty():
         return Dates(values)
     if _half_converted(distinct):
@@ -134,8 +135,9 @@ def with_centuries(guessed: pl.Series, known: pl.Series) -> pl.Series:
     """Move dates back a century where lists with whole years show that to be likelier."""
     recent = guessed.filter(guessed.str.starts_with("20")).unique()
     earlier = "19" + recent.str.slice(2)
-    years = dict(known.str.head(4).alias("year").value_counts().iter_rows())
-    dates = set(known.unique())
+    counts = tally(known)
+    years = dict(counts.group_by(pl.col("value").str.head(4)).agg(pl.sum("count")).iter_rows())
+    dates = set(counts["value"])
     older = [
         (old in dates, years.get(old[:4], 0)) > (new in dates, years.get(new[:4], 0))
         for old, new in zip(earlier, recent, strict=True)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from undercount import tallies
+
 # The conventions of censuses and of the DHS and MICS surveys, at each width of field.
 UNKNOWN_CODE = r"^(?:9+[789]|7{2,}|8{2,}|-(?:1|[789]+))$"
 _NEIGHBOURS = 5  # the numbers below a code that show how many records it should have
@@ -28,7 +30,7 @@ class Heaps(NamedTuple):
 
 def find_heaps(numbers: pl.Series) -> Heaps:
     """The likely codes in a column of plain decimal text."""
-    tally = numbers.drop_nulls().alias("text").value_counts().sort("text")
+    tally = tallies.tally(numbers).rename({"value": "text"}).sort("text")
     tally = tally.with_columns(value=pl.col("text").cast(pl.Float64, strict=False)).drop_nulls()
     coded = tally["text"].str.contains(UNKNOWN_CODE)
     coded |= (tally["value"] == 0) & (tally.height > _QUANTITY)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
+from undercount.frames import Frame, changed
 from undercount.readers.table import blanked
 from undercount.readers.words import in_plain_digits
 from undercount.records import FieldKind
@@ -36,24 +37,29 @@ def means_missing(text: str) -> bool:
 
 
 def without_marks(
-    frame: pl.DataFrame, kinds: Mapping[str, FieldKind], extra: Collection[str] = ()
-) -> pl.DataFrame:
+    frame: Frame, kinds: Mapping[str, FieldKind], extra: Collection[str] = ()
+) -> Frame:
     """Blank N/A and its kin, and the `extra` marks, in the columns that `kinds` names.
 
     A word like NULL or Na is kept where it could be a value, unless the same file uses that very
     spelling where it could not.
     """
-    found = {name: frame[name].filter(frame[name].is_in(_MARKS)).unique() for name in kinds}
-    sure = {
-        mark
-        for name, kind in kinds.items()
-        for mark in found[name]
-        if not _could_be_value(mark, frame[name], kind)
-    }
-    marks = [*sure, *spellings(extra)]
+    found: dict[str, set[str]] = {}
+    sure: set[str] = set()
+    for name, kind in kinds.items():
+        values = frame[name]
+        found[name] = set(values.filter(values.is_in(_MARKS)).unique())
+        sure |= {mark for mark in found[name] if not _could_be_value(mark, values, kind)}
+    for name in kinds:
+        frame = without(frame, name, [*(sure & found[name]), *spellings(extra)])
+    return frame
+
+
+def without(frame: Frame, name: str, marks: list[str]) -> Frame:
+    """The frame with these values of a column blanked."""
     if not marks:
         return frame
-    return frame.with_columns(blanked(frame[name], frame[name].is_in(marks)) for name in kinds)
+    return changed(frame, name, lambda values: blanked(values, values.is_in(marks)))
 
 
 def spellings(marks: Collection[str]) -> list[str]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from undercount import records as col
 from undercount.estimators.table import Bools, Floats, Ints
+from undercount.frames import unpacked
 from undercount.records import Records
 from undercount.simulation.country.land import (
     NAMING,
@@ -103,7 +104,7 @@ def take_survey(plan: CountryPlan, census: Enumeration, rng: np.random.Generator
         frame = frame.with_columns(_checks(plan, census, rows.entity[~unsought], weight, rng))
     lists = Records("census", frame, not plan.duplicates), Records("pes", survey, True)
     truth = pl.concat(
-        each.frame.select(list=pl.lit(each.name), record_id=col.ID, entity=entity)
+        unpacked(each.frame).select(list=pl.lit(each.name), record_id=col.ID, entity=entity)
         for each, entity in zip(lists, (census.rows.entity, rows.entity), strict=True)
     )
     return Country(lists, truth, census.residents)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from undercount import records as col
+from undercount.frames import unpacked
 from undercount.simulation.country.fieldwork import Country, take_census, take_survey
 from undercount.simulation.country.land import draw_land
 from undercount.simulation.country.plan import CountryPlan
@@ -87,7 +88,7 @@ def write_nation(country: Country, name: str, answers: Mapping[str, Path], folde
     """Write the lists, the truth, the true sex ratios and study.toml. Return the last's path."""
     folder.mkdir(parents=True, exist_ok=True)
     for each in country.lists:
-        frame = each.frame
+        frame = unpacked(each.frame)
         if col.UNRESOLVED in frame.columns:
             word = pl.col(col.ERRONEOUS).replace_strict({True: "yes", False: "no"}, default=None)
             mark = pl.when(col.UNRESOLVED).then(pl.lit("unresolved")).otherwise(word)

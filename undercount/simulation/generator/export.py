@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from undercount.frames import unpacked
 from undercount.records import ID
 from undercount.simulation.generator.population import Population
 from undercount.study.settings import Study
@@ -13,7 +14,8 @@ def write_population(population: Population, folder: Path, *, append: bool = Fal
     folder.mkdir(parents=True, exist_ok=True)
     frames = {"truth": population.truth}
     for one, settings in zip(population.lists, population.study.lists, strict=True):
-        frame = one.frame.drop(*settings.columns)  # the reader makes these from other columns
+        # The reader makes these from other columns.
+        frame = unpacked(one.frame).drop(*settings.columns)
         frames[one.name] = frame.rename(lambda at: "record_id" if at == ID else at.lstrip("@"))
     for name, frame in frames.items():
         with (folder / f"{name}.csv").open("ab" if append else "wb") as file:

@@ -12,6 +12,7 @@ from string import ascii_uppercase
 import numpy as np
 import polars as pl
 
+from undercount.frames import unpacked
 from undercount.records import AREA, CLUSTER, HOUSEHOLD, ID, Records
 from undercount.simulation.generator.population import Population, generate
 from undercount.simulation.generator.scenario import Scenario
@@ -35,7 +36,7 @@ def provinces(scenario: Scenario, seed: int, size: int = PROVINCE) -> Iterator[P
         truth = made.truth.with_columns(
             record_id=letters + pl.col("record_id"), entity=pl.col("entity") + entities
         )
-        entities, before = truth.select(pl.max("entity")).item() + 1, first.frame
+        entities, before = truth.select(pl.max("entity")).item() + 1, unpacked(first.frame)
         study = made.study.model_copy(update={"seed": seed})
         yield Population(study, (first, *later), truth, made.sizes)
 
@@ -43,11 +44,11 @@ def provinces(scenario: Scenario, seed: int, size: int = PROVINCE) -> Iterator[P
 def _marked(one: Records, letters: str) -> Records:
     own = [name for name in (ID, HOUSEHOLD, AREA, CLUSTER, "postcode") if name in one.frame]
     marked = ((letters + pl.col(name)).alias(name) for name in own)
-    return replace(one, frame=one.frame.with_columns(marked))
+    return replace(one, frame=unpacked(one.frame).with_columns(marked))
 
 
 def _with_movers(one: Records, elsewhere: pl.DataFrame, rng: np.random.Generator) -> Records:
-    frame = one.frame
+    frame = unpacked(one.frame)
     household = frame[HOUSEHOLD if HOUSEHOLD in frame else ID].rank("dense").to_numpy()
     moved = (rng.random(frame.height + 1) < _FROM_AFAR)[household]
     homes = elsewhere[rng.integers(elsewhere.height, size=frame.height + 1)[household]]

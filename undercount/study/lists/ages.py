@@ -7,14 +7,17 @@ year is written with a "~" after it, so that linkage compares it at the precisio
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.frames import Frame, batches, by_batch, changed
 from undercount.records import Records
 from undercount.study.lists.columns import column_kinds
 from undercount.study.settings import Study
+from undercount.tallies import hash_of, is_repeated
 
 _YEAR = 365.25  # days
 _EPOCH = date(1970, 1, 1)
@@ -40,11 +43,16 @@ def with_birth_dates(study: Study, lists: Sequence[Records]) -> list[Records]:
                     f'"{name}" holds ages in the list "{records.name}". By {how}, they were taken '
                     f"in about {day:%Y-%m}. To be exact, give the study a `census_day`.",
                 )
-            middle = day - timedelta(days=round(_YEAR / 2))
-            born = (middle.year - _age(name)).cast(pl.String) + f"-{middle:%m-%d}~"
-            frame = records.frame.with_columns(pl.coalesce(born, name).alias(name))
+            frame = changed(records.frame, name, partial(_born, day=day))
             lists[index] = replace(records, frame=frame, notes=notes)
     return lists
+
+
+def _born(values: pl.Series, day: date) -> pl.Series:
+    middle = day - timedelta(days=round(_YEAR / 2))
+    born = (middle.year - _age(values.name)).cast(pl.String) + f"-{middle:%m-%d}~"
+    either = pl.coalesce(born, values.name)
+    return by_batch(values.to_frame(), lambda batch: batch.select(either).to_series())
 
 
 def _age(name: str) -> pl.Expr:
@@ -62,10 +70,9 @@ def _inferred_day(
     study: Study, name: str, aged: Records, lists: Sequence[Records]
 ) -> tuple[date, str]:
     """The day that most people's age and date of birth agree on, and how it was found."""
-    ages = aged.frame.with_columns(_age(name).alias(name)).drop_nulls(name)
-    dated = [each.frame.with_columns(_birth(name).alias(name)).drop_nulls(name) for each in lists]
-    births = max(dated, key=len)
-    if births.is_empty():
+    ages = _having(aged.frame, name, _age(name))
+    births = max((_having(each.frame, name, _birth(name)) for each in lists), key=len)
+    if not births.height:
         raise InputError(
             f'"{name}" is a date, but the list "{aged.name}" has ages in it and no list has dates. '
             f'Make it a "number" in [fields], or give the study a `census_day`, like 2026-03-01.'
@@ -86,9 +93,16 @@ def _inferred_day(
     return _EPOCH + timedelta(days=round(day)), "the lists' median ages, which is rough"
 
 
-def _keyed(frame: pl.DataFrame, fields: list[str], name: str) -> pl.DataFrame:
+def _having(frame: Frame, name: str, number: pl.Expr) -> Frame:
+    """The records that have this number, with it in the place of its column."""
+    numbers = by_batch(frame, lambda batch: batch.select(number).to_series(), [name])
+    return frame.with_columns(numbers.alias(name)).filter(numbers.is_not_null())
+
+
+def _keyed(frame: Frame, fields: list[str], name: str) -> pl.DataFrame:
     """The records whose words in these fields, in any order, are no other record's."""
     text = pl.concat_str(fields, separator=" ").str.to_uppercase()
     words = text.str.extract_all(r"\w+").list.sort().list.join(" ")
-    keyed = frame.select(words.alias("@key"), name).drop_nulls()
-    return keyed.filter(pl.col("@key").is_unique())
+    key = hash_of(words).alias("@key")
+    keyed = pl.concat(one.select(key, name).drop_nulls() for one in batches(frame, [*fields, name]))
+    return keyed.filter(~is_repeated(keyed["@key"]))

@@ -1,19 +1,21 @@
 """Taking a list's columns from its table, with its own `values` and `missing` applied."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.frames import Frame, changed, picked
 from undercount.readers.limits import MAX_VALUE_LENGTH
-from undercount.readers.table import TextTable, blanked
-from undercount.readers.values.missing import spellings, without_marks
+from undercount.readers.table import TextTable
+from undercount.readers.values.missing import spellings, without, without_marks
 from undercount.readers.values.numbers import recode
 from undercount.readers.words import in_plain_digits
 from undercount.records import FieldKind
 from undercount.study.lists.codings import spelling_key
 from undercount.study.lists.columns import joined
-from undercount.study.lists.roles import ROLES, Role
+from undercount.study.lists.roles import ROLES, Role, part_name
 from undercount.study.settings import ListSettings
 
 
@@ -22,45 +24,41 @@ def cleaned(
     headings: Mapping[str, Sequence[str]],
     kinds: Mapping[str, FieldKind],
     settings: ListSettings,
-) -> tuple[pl.DataFrame, dict[str, list[pl.Series]]]:
-    """The columns that `kinds` names, and the parts of each role under their headings."""
+) -> Frame:
+    """The columns that `kinds` names, and the parts of each role under their `part_name`."""
     missing = settings.missing
-    columns = {name: joined(table, headings[name], kind, missing) for name, kind in kinds.items()}
+    columns = {name: headings[name][0] for name in kinds}
     sources = {name: " + ".join(headings[name]) for name in kinds}
     maps = {name: settings.values.get(name, {}) for name in kinds}
     marked, extra = dict(kinds), dict.fromkeys(kinds, missing)
     roles = [role for role in ROLES if role.column in headings]
     for role in roles:
         for at, heading in enumerate(headings[role.column]):
-            name = f"{role.column} {at}"
-            columns[name], sources[name] = table.frame[heading], heading
+            name = part_name(role.column, at)
+            columns[name] = sources[name] = heading
             maps[name] = _meanings(role, at, settings, kinds)
             if role.form != "id":
                 marked[name] = "category" if role.across_lists else "code"
-                extra[name] = _beyond(missing, columns[name]) if role.form == "key" else missing
-    frame = pl.DataFrame(columns)
+                extra[name] = _beyond(missing, table, heading) if role.form == "key" else missing
+    frame = picked(table.cells, columns)
+    for name, kind in kinds.items():
+        if len(headings[name]) > 1:
+            frame = frame.with_columns(joined(table, headings[name], kind, missing).alias(name))
     _limit_length(table, frame, sources)
-    frame = frame.with_columns(_mapped(frame[name], maps[name]) for name in maps if maps[name])
+    for name, mapping in maps.items():
+        if mapping:
+            frame = changed(frame, name, partial(_mapped, mapping=mapping))
     frame = without_marks(frame, marked)
-    frame = frame.with_columns(
-        blanked(frame[name], frame[name].is_in(spellings(marks)))
-        for name, marks in extra.items()
-        if marks
-    )
-    return frame.select(*kinds), {
-        role.column: [
-            frame[f"{role.column} {at}"].alias(heading)
-            for at, heading in enumerate(headings[role.column])
-        ]
-        for role in roles
-    }
+    for name, marks in extra.items():
+        frame = without(frame, name, spellings(marks))
+    return frame
 
 
-def _beyond(marks: Sequence[str], numbers: pl.Series) -> tuple[str, ...]:
+def _beyond(marks: Sequence[str], table: TextTable, heading: str) -> tuple[str, ...]:
     """The marks but those that a numbering runs through: after 96, 97 and 98, 99 is a household."""
     if not any(mark.isdecimal() for mark in marks):
         return tuple(marks)
-    present = numbers.unique().cast(pl.Int64, strict=False)
+    present = table.cells[heading].cast(pl.Int64, strict=False)
     return tuple(
         mark
         for mark in marks
@@ -86,7 +84,7 @@ def _mapped(values: pl.Series, mapping: dict[str, str]) -> pl.Series:
     return recode(values, old, pl.Series(new, dtype=pl.String))
 
 
-def _limit_length(table: TextTable, frame: pl.DataFrame, sources: dict[str, str]) -> None:
+def _limit_length(table: TextTable, frame: Frame, sources: dict[str, str]) -> None:
     for values in frame:
         if not (values.str.len_bytes() > MAX_VALUE_LENGTH).any():
             continue

@@ -3,17 +3,20 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import polars as pl
 
+from undercount import tallies
+from undercount.frames import changed
 from undercount.quoting import FEW_VALUES, shared_codes
 from undercount.readers.values.dates import with_centuries
 from undercount.readers.values.numbers import recode
 from undercount.readers.words import listing
 from undercount.records import AREA, CLUSTER, DESIGN_STRATUM, Records
 from undercount.study.lists.columns import column_kinds
+from undercount.study.lists.design import without_point_zero
 from undercount.study.lists.synonyms import learnt_meanings, shared_meanings
 from undercount.study.settings import Study
 
@@ -34,7 +37,7 @@ def harmonise(study: Study, lists: Sequence[Records]) -> list[Records]:
         if kind == "date":
             lists = _settle_centuries(lists, name)
         if kind == "code":
-            lists = [_in_capitals(records, name) for records in lists]
+            lists = [_changed(records, name, _in_capitals) for records in lists]
         if kind == "code" or (kind == "category" and name in prefixed):
             lists = _restore_zeros(lists, name)
     # Categories come last, as their codes may be learnt from records that agree on the rest.
@@ -54,11 +57,11 @@ def harmonise(study: Study, lists: Sequence[Records]) -> list[Records]:
 def _respell(lists: list[Records], names: list[str], synonyms: bool = False) -> list[Records]:
     """Spell each value as the first list that has it most often does."""
     places = [(i, n) for i, r in enumerate(lists) for n in names if n in r.frame.columns]
-    tallies = [tally(lists[index].frame[name]) for index, name in places]
-    keys = [{value: spelling_key(value) for value in counts} for counts in tallies]
+    counted = [tally(lists[index].frame[name]) for index, name in places]
+    keys = [{value: spelling_key(value) for value in counts} for counts in counted]
     if synonyms:
-        by_key: list[Counter[str]] = [Counter() for _ in tallies]
-        for counts, key, total in zip(tallies, keys, by_key, strict=True):
+        by_key: list[Counter[str]] = [Counter() for _ in counted]
+        for counts, key, total in zip(counted, keys, by_key, strict=True):
             for value, records in counts.items():
                 total[key[value]] += records
         keys = [
@@ -74,7 +77,7 @@ def _respell(lists: list[Records], names: list[str], synonyms: bool = False) -> 
 
 def tally(values: pl.Series) -> dict[str, int]:
     """The number of records with each value, the commonest first."""
-    counts = values.drop_nulls().alias("value").value_counts()
+    counts = tallies.tally(values)
     return dict(counts.sort("count", "value", descending=[True, False]).iter_rows())
 
 
@@ -86,7 +89,15 @@ def _tidy(value: str) -> str:
 
 def _recoded(records: Records, name: str, mapping: dict[str, str]) -> Records:
     old, new = (pl.Series(list(side), dtype=pl.String) for side in (mapping, mapping.values()))
-    return replace(records, frame=records.frame.with_columns(recode(records.frame[name], old, new)))
+    if old.equals(new):
+        return records
+    return _changed(records, name, lambda values: recode(values, old, new))
+
+
+def _changed(records: Records, name: str, work: Callable[[pl.Series], pl.Series]) -> Records:
+    if name not in records.frame:
+        return records
+    return replace(records, frame=changed(records.frame, name, work))
 
 
 def _with_learnt(lists: list[Records], index: int, name: str, meanings: dict[str, str]) -> Records:
@@ -104,31 +115,25 @@ def _with_learnt(lists: list[Records], index: int, name: str, meanings: dict[str
 
 
 def _settle_centuries(lists: list[Records], name: str) -> list[Records]:
+    if not any(name in r.short_years for r in lists):
+        return lists
     known = [r.frame[name] for r in lists if name in r.frame and name not in r.short_years]
     return [
-        replace(r, frame=r.frame.with_columns(with_centuries(r.frame[name], pl.concat(known))))
+        _changed(r, name, lambda guessed: with_centuries(guessed, pl.concat(known)))
         if known and name in r.short_years
         else r
         for r in lists
     ]
 
 
-def _in_capitals(records: Records, name: str) -> Records:
-    if name not in records.frame or not records.frame[name].str.contains(r"\p{Ll}").any():
-        return records
-    return replace(records, frame=records.frame.with_columns(pl.col(name).str.to_uppercase()))
+def _in_capitals(codes: pl.Series) -> pl.Series:
+    return codes.str.to_uppercase() if codes.str.contains(r"\p{Ll}").any() else codes
 
 
 def _restore_zeros(lists: list[Records], name: str) -> list[Records]:
     """Put back the leading zeros that a spreadsheet took from one list's codes."""
-    digits = {}
-    for index, records in enumerate(lists):
-        if name in records.frame.columns:
-            values = records.frame[name]
-            if values.str.ends_with(".0").any():  # the column passed through floating point
-                values = values.str.replace(r"^(\d+)\.0$", "${1}")
-                lists[index] = replace(records, frame=records.frame.with_columns(values))
-            digits[index] = values
+    lists = [_changed(records, name, without_point_zero) for records in lists]
+    digits = {i: records.frame[name] for i, records in enumerate(lists) if name in records.frame}
     if not any(values.str.starts_with("0").any() for values in digits.values()):
         return lists
     digits = {i: values.filter(values.str.contains("^[0-9]+$")) for i, values in digits.items()}

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from undercount.errors import InputError
+from undercount.frames import by_batch, changed, picked
 from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.missing import without_marks
 from undercount.readers.values.numbers import recode
@@ -92,12 +93,13 @@ def joined(
 ) -> pl.Series:
     """One column from several, such as a date from its year, month and day."""
     if len(headings) == 1:
-        return table.frame[headings[0]]
-    parts = pl.DataFrame({str(index): table.frame[name] for index, name in enumerate(headings)})
+        return table.cells[headings[0]]
+    parts = picked(table.cells, {str(index): name for index, name in enumerate(headings)})
     parts = without_marks(parts, dict.fromkeys(parts.columns, kind), missing)
-    if kind == "date":
-        parts = parts.with_columns(map(_with_unknowns, parts))
-    whole = parts.select(pl.concat_str(pl.all(), separator=" ", ignore_nulls=True)).to_series()
+    for name in parts.columns if kind == "date" else ():
+        parts = changed(parts, name, _with_unknowns)
+    together = pl.concat_str(pl.all(), separator=" ", ignore_nulls=True)
+    whole = by_batch(parts, lambda batch: batch.select(together).to_series())
     return blanked(whole, whole == "")
 
 

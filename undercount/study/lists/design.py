@@ -2,17 +2,18 @@
 
 import functools
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
+from undercount.frames import Frame, by_batch, changed, picked
 from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.numbers import read_numbers, recode
 from undercount.readers.words import fold, listing
-from undercount.study.lists.roles import ROLES, Role
+from undercount.study.lists.roles import ROLES, Role, part_name
 from undercount.study.settings import ListSettings
 
 _TRUE = "1 true t yes y x oui vrai si sim verdadero verdadeiro vero ja j wahr waar да истина"
@@ -30,20 +31,30 @@ def truth_of(text: str) -> bool | None:
 
 
 def read_roles(
-    table: TextTable, parts: Mapping[str, Sequence[pl.Series]], settings: ListSettings, movers: str
-) -> pl.DataFrame:
-    """The "@" columns, typed, from the table's columns for each, with missing marks blanked.
+    table: TextTable,
+    frame: Frame,
+    headings: Mapping[str, Sequence[str]],
+    settings: ListSettings,
+    movers: str,
+) -> Frame:
+    """The cleaned frame with the "@" columns, typed and first, in place of their parts.
 
     `movers` is the procedure, which says whose census records are looked for.
     """
-    readers = {r.column: _Reader(table, r, parts[r.column]) for r in ROLES if r.column in parts}
+    readers = {
+        role.column: _Reader(table, role, frame, headings[role.column])
+        for role in ROLES
+        if role.column in headings
+    }
+    parts = {name for reader in readers.values() for name in reader.names}
+    fields = [name for name in frame.columns if name not in parts]
     read = {name: reader.flags() for name, reader in readers.items() if reader.role.form == "flag"}
     for name in sorted(read.keys() - {col.ERRONEOUS}):  # where blank means not checked
         read[name] = read[name].fill_null(False)
         if read[name].all():
             state = name.removeprefix("@").replace("_", " ")
             readers[name].refuse(read[name], f"every record is {state}. Is it reversed?")
-    checked = nobody = pl.repeat(False, table.frame.height, eager=True)
+    checked = nobody = pl.repeat(False, frame.height, eager=True)
     in_scope = ~read.get(col.OUT_OF_SCOPE, nobody)
     if col.ERRONEOUS in read:
         read[col.UNRESOLVED] = readers[col.ERRONEOUS].unresolved() & ~read[col.ERRONEOUS].fill_null(
@@ -61,21 +72,35 @@ def read_roles(
         elif role.form == "mover":
             read[name] = reader.movers(in_scope)
             read[col.UNSOUGHT] = read[name] == (col.OUT_MOVER if movers == "B" else col.IN_MOVER)
-        elif role.form != "flag":
-            read[name] = joined_key(reader.parts, is_id=role.form == "id")
-    if col.ENTITY in read and read[col.ENTITY].str.ends_with(".0").any():  # once floating point
-        read[col.ENTITY] = read[col.ENTITY].str.replace(r"^(\d+)\.0$", "${1}")
-    return pl.DataFrame({name: read[name] for name in readers} | read)
+    # Each key takes the place of its first part, so one with no other is not packed again.
+    keys = {name: readers[name].names for name in readers if name not in read}
+    for name, own in keys.items():
+        if len(own) > 1:
+            key = joined_key(picked(frame, {n: n for n in own}), readers[name].role.form == "id")
+            frame = frame.with_columns(key.alias(own[0]))
+    if col.ENTITY in keys:
+        frame = changed(frame, keys[col.ENTITY][0], without_point_zero)
+    frame = frame.with_columns(*(values.alias(name) for name, values in read.items()))
+    return picked(frame, {n: keys[n][0] if n in keys else n for n in (*readers, *read, *fields)})
 
 
-def joined_key(parts: Sequence[pl.Series], is_id: bool = False) -> pl.Series:
+def without_point_zero(codes: pl.Series) -> pl.Series:
+    """Codes as they were before they passed through floating point."""
+    return codes.str.replace(r"^(\d+)\.0$", "${1}") if codes.str.ends_with(".0").any() else codes
+
+
+def joined_key(parts: Frame, is_id: bool = False) -> pl.Series:
     """One value for each combination of the parts, like "3-12-7".
 
     An id keeps its parts as they were typed, blank or not. Any other key is missing if a part is,
     and its numbers lose their leading zeros, which another list or file may lack.
     """
-    if len(parts) == 1:
-        return parts[0]
+    if parts.width == 1:
+        return parts[parts.columns[0]]
+    return by_batch(parts, lambda batch: _joined(batch, is_id))
+
+
+def _joined(parts: pl.DataFrame, is_id: bool) -> pl.Series:
     written = {}
     for index, part in enumerate(parts):
         typed = part.drop_nulls().unique()
@@ -86,24 +111,35 @@ def joined_key(parts: Sequence[pl.Series], is_id: bool = False) -> pl.Series:
     frame = pl.DataFrame(written)
     each = pl.all().fill_null("") if is_id else pl.all()
     whole = frame.select(pl.concat_str(each, separator="-")).to_series()
-    return blanked(whole, whole == "-" * (len(parts) - 1))
+    return blanked(whole, whole == "-" * (parts.width - 1))
 
 
 @dataclass(frozen=True)
 class _Reader:
     table: TextTable
     role: Role
-    parts: Sequence[pl.Series]  # each under its heading
+    frame: Frame
+    headings: Sequence[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [part_name(self.role.column, at) for at in range(len(self.headings))]
+
+    @property
+    def parts(self) -> Iterator[pl.Series]:
+        """Each under its heading."""
+        pairs = zip(self.names, self.headings, strict=True)
+        return (self.frame[name].alias(heading) for name, heading in pairs)
 
     def refuse(self, faulty: pl.Series, cause: str, part: pl.Series | None = None) -> None:
         if faulty.any():
-            column = " + ".join(each.name for each in (self.parts if part is None else [part]))
+            column = " + ".join(self.headings if part is None else [part.name])
             place = f'{self.table.place}, column "{column}", {self.table.where(faulty)}'
             raise InputError(f"{place}: {cause}")
 
     def require(self, needing: pl.Series, records: str) -> None:
         what = self.role.key.replace("_", " ")
-        for part in self.parts:
+        for part in self.parts if needing.any() else ():
             cause = f"the {what} is missing, and every {records} record needs one. Fill it in."
             self.refuse(needing & part.is_null(), cause, part)
 
@@ -147,7 +183,8 @@ class _Reader:
 
     def movers(self, in_scope: pl.Series) -> pl.Series:
         """Each record's status. A blank is a non-mover."""
-        text = joined_key(self.parts).fill_null(col.NON_MOVER)
+        text = joined_key(picked(self.frame, {name: name for name in self.names}))
+        text = text.fill_null(col.NON_MOVER)
         meanings = {value: _MOVERS.get(fold(value)) for value in text.unique()}
         statuses = text.replace_strict(meanings, return_dtype=pl.String)
         self.refuse(

@@ -7,6 +7,7 @@ import polars as pl
 
 from undercount import records as col
 from undercount.errors import InputError
+from undercount.frames import Frame, batches, pack, picked, take
 from undercount.quoting import Screen, screened
 from undercount.readers.formats.typed import from_frame
 from undercount.readers.limits import MAX_STRATA
@@ -23,7 +24,8 @@ from undercount.study.lists.columns import column_kinds, find_columns, section_u
 from undercount.study.lists.design import read_roles
 from undercount.study.lists.files import open_list
 from undercount.study.lists.restarts import settle_restarts
-from undercount.study.settings import Study
+from undercount.study.settings import ListSettings, Study
+from undercount.tallies import hashed, is_repeated
 
 _MOST_CODES = 20  # a covariate with more numbers is a quantity, as it is for a spline
 _SEXES = 3  # with the unknown; a field with no more values may be what a file is sorted by
@@ -68,14 +70,15 @@ def reconcile(study: Study, lists: Sequence[Records]) -> tuple[Records, ...]:
 
 def id_fault(records: Records) -> str | None:
     """What is wrong with a list's ids, and the remedy, if any is blank or repeated."""
-    ids = records.frame[col.ID]
-    if ids.null_count():
-        faulty, fault = ids.is_null(), "no id"
-    elif ids.hash().n_unique() < len(ids) and ids.n_unique() < len(ids):
-        faulty, fault = ids.is_duplicated(), "a repeated id"
-    else:
+    hashes = hashed(records.frame, col.ID)
+    faulty, fault = hashes.is_null().arg_true(), "no id"
+    if faulty.is_empty():
+        likely = is_repeated(hashes).arg_true()
+        faulty = likely.filter(take(records.frame, likely, [col.ID])[col.ID].is_duplicated())
+        fault = "a repeated id"
+    if faulty.is_empty():
         return None
-    rows = (faulty.arg_true() + 1).to_list()
+    rows = (faulty + 1).to_list()
     return (
         f'The list "{records.name}" has {counted(len(rows), "record")} with {fault} (number '
         f"{listing(rows, 6)}, counting from the first record). Give every record a unique id, or "
@@ -91,10 +94,10 @@ def _with_sound_ids(records: Records) -> Records:
 
 
 def records_from_table(study: Study, index: int, table: TextTable) -> Records:
-    screen = Screen(lambda: [table.frame], spared=f"{study.model_dump_json()} {_places(table)}")
+    screen = Screen(lambda: [table.cells], spared=f"{study.model_dump_json()} {_places(table)}")
     with screened(screen):
         records = _records(study, index, table)
-    return replace(records, notes=tuple(map(screen, records.notes)))
+    return replace(records, notes=tuple(screen.each(records.notes)))
 
 
 def _places(table: TextTable) -> str:
@@ -105,42 +108,61 @@ def _places(table: TextTable) -> str:
 def _records(study: Study, index: int, table: TextTable) -> Records:
     settings = study.lists[index]
     headings, notes = find_columns(study, index, table)
-    if table.frame.is_empty():
+    if not table.cells.height:
         raise InputError(
             f'{table.place} has column names but no records, so the list "{settings.name}" is '
             "empty. Export it again, or take it out of the study."
         )
     kinds: dict[str, FieldKind] = {n: k for n, k in column_kinds(study).items() if n in headings}
-    frame, parts = cleaned(table, headings, kinds, settings)
+    frame = cleaned(table, headings, kinds, settings)
     for name in {*study.estimation.covariates, *study.estimation.content} & kinds.keys():
         if section_using(study, name) == "[estimation]" and _is_quantity(frame[name]):
             kinds[name] = "number"
     short_years: tuple[str, ...] = ()
     for name, kind in kinds.items():
-        values = frame[name].alias(" + ".join(headings[name]))
-        if kind == "number":
-            values = read_numbers(table, values, settings.decimal)
-        elif kind == "date":
-            dates = read_dates(table, values, settings.date_order, settings.calendar)
-            values, notes = dates.values, notes + dates.notes
-            short_years += (name,) * dates.short_years
-        values, codes = without_codes(table, values, name, kind)
-        notes += codes + (coded_apart(table, values, name) if kind == "category" else ())
-        frame = frame.with_columns(values.alias(name))
-    roles = read_roles(table, parts, settings, study.estimation.movers)
+        if kind in ("number", "date", "category"):
+            frame, remarks, short = _read_column(table, frame, name, kind, headings[name], settings)
+            notes += remarks
+            short_years += (name,) * short
+    frame = read_roles(table, frame, headings, settings, study.estimation.movers)
     personal = [
         heading
         for name in study.fields.keys() & headings.keys()
         for heading in headings[name]
         if kinds[name] != "code" and (kinds[name] != "category" or frame[name].n_unique() <= _SEXES)
     ]
-    roles, restarts = settle_restarts(table, roles, headings, personal)
-    frame = pl.DataFrame([*roles, *frame])
+    frame, restarts = settle_restarts(table, frame, headings, personal)
     if col.ID not in headings:
-        numbers = pl.int_range(1, frame.height + 1, eager=True).cast(pl.String)
-        frame = frame.insert_column(0, numbers.alias(col.ID))
+        numbers = pl.int_range(1, frame.height + 1, eager=True).cast(pl.String).alias(col.ID)
+        frame = picked(frame.with_columns(numbers), {n: n for n in (col.ID, *frame.columns)})
+    if isinstance(frame, pl.DataFrame):  # a query's rows, which had to be unpacked for sorting
+        frame = pack([frame])
     notes = table.notes + notes + restarts
     return Records(settings.name, frame, settings.unique, notes, short_years)
+
+
+def _read_column(
+    table: TextTable,
+    frame: Frame,
+    name: str,
+    kind: FieldKind,
+    headings: Sequence[str],
+    settings: ListSettings,
+) -> tuple[Frame, tuple[str, ...], bool]:
+    """The frame with a column coded as its kind is, notes, and whether centuries were guessed."""
+    values = typed = frame[name].alias(" + ".join(headings))
+    notes: tuple[str, ...] = ()
+    short_years = False
+    if kind == "number":
+        values = read_numbers(table, values, settings.decimal)
+    elif kind == "date":
+        dates = read_dates(table, values, settings.date_order, settings.calendar)
+        values, notes, short_years = dates.values, dates.notes, dates.short_years
+    values, codes = without_codes(table, values, name, kind)
+    notes += codes + (coded_apart(table, values, name) if kind == "category" else ())
+    if values is not typed:
+        frame = frame.with_columns(values.alias(name))
+    return frame, notes, short_years
 
 
 def _is_quantity(values: pl.Series) -> bool:
@@ -152,15 +174,19 @@ def _is_quantity(values: pl.Series) -> bool:
 
 def _limit_strata(study: Study, lists: Sequence[Records]) -> None:
     for records in lists:
-        parts = []
+        parts, sources = [], {}
         for name in study.strata.by:
             derived = study.strata.derived.get(name)
             source = derived.source if derived else name
             if source in records.frame.columns and not (derived and derived.breaks):
+                sources[source] = source
                 parts.append(
                     pl.col(source).str.slice(0, derived.prefix if derived else None).alias(name)
                 )
-        strata = records.frame.select(parts).drop_nulls().n_unique() if parts else 1
+        if not parts:
+            continue
+        each = (batch.select(parts).unique() for batch in batches(picked(records.frame, sources)))
+        strata = pl.concat(each).drop_nulls().n_unique()
         if strata > MAX_STRATA:
             raise InputError(
                 f'[strata] by = {list(study.strata.by)} cuts the list "{records.name}" into '

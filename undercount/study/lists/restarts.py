@@ -1,15 +1,17 @@
 """Noticing households and areas whose numbers start again in each larger area."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from undercount import records as col
+from undercount.frames import Frame, by_batch
 from undercount.readers.table import TextTable
 from undercount.readers.words import listing, toml_text
 from undercount.study.lists.design import joined_key
 from undercount.study.lists.roles import ROLES
+from undercount.tallies import group_sizes, hashed, tally
 
 # Splitting by a larger area must give this many times the groups. Keying errors give far fewer.
 _SPLIT = 1.2
@@ -22,39 +24,43 @@ def restarting_columns(table: TextTable, key: pl.Series, skip: Collection[str] =
     """The columns within which the key's numbers start again, judged by the order of the rows.
 
     In a file in the order of enumeration, such a column changes seldom, and only with the key.
+    The key is given by its hashes, and all the columns below are too.
     """
     groups, changes = _groups([key]), _changes(key)
     if int(changes.sum()) + 1 < _SPLIT * groups:
         return []
     larger = {}
-    for column in table.frame.drop(skip, strict=False):
-        own = _changes(column)
+    for name in (name for name in table.cells.columns if name not in skip):
+        own = _changes(hashed(table.cells, name))
         count = int(own.sum())
         if 0 < 2 * count <= changes.sum() and (own & changes).sum() >= _NESTED * count:
-            larger[column.name] = count
-    chosen, split = dict[str, pl.Series](), groups
+            larger[name] = count
+    chosen, split, within = [], groups, list[pl.Series]()
     for name in sorted(larger, key=lambda name: larger[name]):
-        if (finer := _groups([key, *chosen.values(), table.frame[name]])) > split:
-            chosen[name], split = table.frame[name], finer
-    return list(chosen) if chosen and _starts_again(key, list(chosen.values())) else []
+        area = _together([*within, hashed(table.cells, name)])
+        if (finer := _groups([key, area])) > split:
+            chosen.append(name)
+            split, within = finer, [area]
+    return chosen if chosen and _starts_again(key, within[0]) else []
 
 
 def settle_restarts(
     table: TextTable,
-    roles: pl.DataFrame,
+    roles: Frame,
     headings: Mapping[str, Sequence[str]],
     personal: Collection[str],
-) -> tuple[pl.DataFrame, tuple[str, ...]]:
+) -> tuple[Frame, tuple[str, ...]]:
     """Join household numbers to the area or the file that they restart in, and warn of the rest.
 
     `personal` are columns, such as sex, that a file may be sorted by and that are no area.
     """
     notes = []
     if col.HOUSEHOLD in roles:
-        for what, within in _known_areas(table, roles).items():
-            numbers = roles[col.HOUSEHOLD]
-            if _starts_again(numbers, [within]):
-                roles = roles.with_columns(joined_key([within, numbers]).alias(col.HOUSEHOLD))
+        for what, area in _known_areas(table, roles):
+            if _starts_again(hashed(roles, col.HOUSEHOLD), area.hash()):
+                parts = pl.DataFrame({"area": area, "number": roles[col.HOUSEHOLD]})
+                roles = roles.with_columns(joined_key(parts).alias(col.HOUSEHOLD))
+                del parts
                 notes.append(
                     f"In {table.place}, the household numbers start again in each {what}, so "
                     "they were joined to it. To confirm that, give `household` all its columns."
@@ -68,19 +74,20 @@ def settle_restarts(
         if role not in roles:
             continue
         key, own = role.removeprefix("@"), headings[role]
-        if _is_written_once(roles[role]):
+        numbers = hashed(roles, role)
+        if _is_written_once(numbers):
             notes.append(
                 f"In {table.place}, the {key} is blank in most records, and seems to be written "
                 "only where it changes, as merged cells are. Fill it in on every row."
             )
-        elif larger := restarting_columns(table, roles[role], [*personal, *finer, *own]):
+        elif larger := restarting_columns(table, numbers, [*personal, *finer, *own]):
             whole = ", ".join(map(toml_text, [*larger, *own]))
             notes.append(
                 f"In {table.place}, the {key} numbers seem to start again in each "
                 f"{listing(larger)}, which would make one {key} of several. If so, give the list "
                 f"{key} = [{whole}]."
             )
-        elif role == col.HOUSEHOLD and _usual_size(roles[role]) > _LARGEST_HOUSEHOLD:
+        elif role == col.HOUSEHOLD and _usual_size(numbers) > _LARGEST_HOUSEHOLD:
             notes.append(
                 f"In {table.place}, most households have over {_LARGEST_HOUSEHOLD} people. If "
                 "their numbers start again in each area, name it too, like "
@@ -89,28 +96,36 @@ def settle_restarts(
     return roles, tuple(notes)
 
 
-def _known_areas(table: TextTable, roles: pl.DataFrame) -> dict[str, pl.Series]:
-    areas = {
-        role[1:]: roles[role].fill_null("") for role in (col.AREA, col.CLUSTER) if role in roles
-    }
+def _known_areas(table: TextTable, roles: Frame) -> Iterator[tuple[str, pl.Series]]:
+    for role in (col.AREA, col.CLUSTER):
+        if role in roles:
+            yield role[1:], roles[role].fill_null("")
     if table.parts:
+        numbers = np.arange(1, len(table.parts) + 1, dtype=np.uint32)
         heights = [part.height for part in table.parts]
-        areas["part"] = pl.Series(np.repeat(np.arange(len(heights)), heights) + 1).cast(pl.String)
-    return areas
+        yield "part", pl.Series(np.repeat(numbers, heights)).cast(pl.String)
 
 
-def _starts_again(key: pl.Series, larger: Sequence[pl.Series]) -> bool:
+def _starts_again(key: pl.Series, within: pl.Series) -> bool:
     """Whether the key's numbers recur in several of the larger areas, each time for a whole group.
 
     Late returns that were added at the end repeat the numbers too, but with a few records each.
     """
-    if _groups([key, *larger]) < _SPLIT * _groups([key]):
+    if _groups([key, within]) < _SPLIT * _groups([key]):
         return False
-    within = pl.DataFrame({str(at): column for at, column in enumerate(larger)}).hash_rows()
-    frame = pl.DataFrame({"key": key.hash(), "within": within}).filter(key.is_not_null())
-    size = (pl.len() / pl.col("key").n_unique()).over("within")
-    whole = frame.filter(size >= _WHOLE * size.mean())
-    return whole.n_unique() >= _SPLIT * max(whole["key"].n_unique(), 1)
+    keyed = key.is_not_null()
+    key, within = key.filter(keyed), within.filter(keyed)
+    pairs = _together([key, within]).to_numpy()
+    order = np.argsort(pairs)
+    pairs = pairs[order]
+    firsts = order[np.r_[True, pairs[1:] != pairs[:-1]]]
+    del pairs, order
+    key, owners = key[firsts], within[firsts]
+    areas = tally(within).join(tally(owners), on="value", suffix=" of groups")
+    size = pl.col("count") / pl.col("count of groups")
+    usual = (size * pl.col("count")).sum() / pl.col("count").sum()
+    whole = key.filter(owners.is_in(areas.filter(size >= _WHOLE * usual)["value"].implode()))
+    return len(whole) >= _SPLIT * _groups([whole])
 
 
 def _is_written_once(key: pl.Series) -> bool:
@@ -123,13 +138,19 @@ def _changes(values: pl.Series) -> pl.Series:
     return values.ne_missing(values.shift(1)).slice(1)
 
 
+def _together(columns: Sequence[pl.Series]) -> pl.Series:
+    frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
+    return by_batch(frame, pl.DataFrame.hash_rows)
+
+
 def _groups(columns: Sequence[pl.Series]) -> int:
     """How many combinations of values there are, where the first column has one."""
-    frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
-    hashes = frame.drop_nulls("0").hash_rows()
-    return max(hashes.filter(hashes.ne_missing(hashes.shift(1))).n_unique(), 1)
+    hashes = (
+        columns[0] if len(columns) == 1 else _together(columns).filter(columns[0].is_not_null())
+    )
+    return max(len(group_sizes(hashes)), 1)
 
 
 def _usual_size(households: pl.Series) -> float:
-    sizes = households.drop_nulls().hash().unique_counts()
-    return float(np.median(sizes.to_numpy())) if len(sizes) else 0
+    sizes = group_sizes(households)
+    return float(np.median(sizes)) if len(sizes) else 0

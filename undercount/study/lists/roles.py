@@ -50,6 +50,11 @@ ROLES = (
 )
 
 
+def part_name(column: str, at: int) -> str:
+    """What one of a role's own columns is called while the list is read."""
+    return f"{column} {at}"
+
+
 def role_headings(settings: ListSettings) -> dict[str, tuple[str, ...]]:
     """The list's own columns for each "@" column that it has."""
     return {role.column: headings for role in ROLES if (headings := role.headings(settings))}

@@ -6,6 +6,7 @@ from zlib import crc32
 
 import polars as pl
 
+from undercount.frames import batches, compacted
 from undercount.readers.values.months import month_number
 from undercount.readers.words import fold
 from undercount.records import Records
@@ -128,16 +129,23 @@ def _same_people(
         return pl.DataFrame()
     thinning = max(1, min(ours.frame.height, theirs.frame.height) // _ANCHORS)
     lead = pl.col(anchors[0])
-    sides = []
-    for records, side in ((ours, "ours"), (theirs, "theirs")):
-        frame = records.frame.select(*anchors, *kept)
+    key = pl.concat_str(pl.col(anchors).fill_null(""), separator="\n").str.to_uppercase()
+    sides: list[pl.DataFrame] = []
+    by_size = sorted(((ours, "ours"), (theirs, "theirs")), key=lambda pair: pair[0].frame.height)
+    for records, side in by_size:
+        wanted = pl.sum_horizontal(pl.col(anchors).is_null()) <= len(anchors) // 3
         if thinning > 1:
-            some = frame[anchors[0]].drop_nulls().head(_ANCHORS).unique().sort()
-            frame = frame.filter(lead.is_in(some.filter(_in_slice(some, thinning)).implode()))
-        key = pl.concat_str(pl.col(anchors).fill_null(""), separator="\n").str.to_uppercase()
-        frame = frame.filter(pl.sum_horizontal(pl.col(anchors).is_null()) <= len(anchors) // 3)
-        frame = frame.select(*(pl.col(n).alias(f"{side} {n}") for n in kept), key=key)
-        sides.append(frame.unique("key", keep="none"))
+            some = records.frame[anchors[0]].drop_nulls().head(_ANCHORS).unique().sort()
+            wanted &= lead.is_in(some.filter(_in_slice(some, thinning)).implode())
+        found = []
+        for batch in batches(records.frame, [*anchors, *kept]):
+            keyed = batch.filter(wanted).select(
+                *(pl.col(n).alias(f"{side} {n}") for n in kept), key=key
+            )
+            if sides:  # of the longer list, only what the shorter has is held
+                keyed = keyed.filter(pl.col("key").is_in(sides[0]["key"].implode()))
+            found.append(pl.DataFrame(map(compacted, keyed)))
+        sides.append(pl.concat(found).unique("key", keep="none"))
     return sides[0].join(sides[1], on="key")
 
 

@@ -67,7 +67,7 @@ def counts_from_table(
         "the count is missing. Fill it in, with 0 if nobody has that pattern.",
     )
     if count and _counts_lists(patterns, people):
-        fewer = replace(table, frame=table.frame.drop(count))
+        fewer = replace(table, cells=table.frame.drop(count))
         read = counts_from_table(fewer, lists, by)
         note = f'Did not use "{count}", which is the number of lists that hold each person.'
         return replace(read, notes=(*read.notes, note))
