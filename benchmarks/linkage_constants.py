@@ -26,14 +26,15 @@ CONSTANTS = {
     "compare.chances": ("_OWN_RECORDS", "_LEAST_COUNT"),
     "compare.aliases": ("_DISCOUNT", "_STRENGTH"),
     "compare.dependence": ("_LEAST_FOLLOWING",),
-    "candidates.block": ("_NARROW", "_WIDE"),
+    "candidates.narrow": ("_NARROW",),
+    "candidates.wide": ("_WIDE",),
     "candidates.settle": ("_SETTLED_ODDS",),
     "candidates.screen": ("_BELOW_BEST",),
     "model.kin": ("_SELDOM_SHARED", "_RARE", "_STRENGTH", "_WINDOW"),
     "model.matches": ("_ERROR_FACTORS", "_MOST_ODDS_OF_ANOTHER_NAME", "_STRENGTH"),
     "model.prior": ("_USUAL_RECORDS", "_USUAL_MATCHES"),
     "model.locality": ("_LEAST_MISSED",),
-    "duplicates.merge": ("_DUPLICATES",),
+    "duplicates.rate": ("_DUPLICATES",),
 }
 
 

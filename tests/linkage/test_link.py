@@ -16,7 +16,7 @@ from tests.linkage.lists import (
     typed,
     with_rows,
 )
-from undercount.linkage.candidates import block
+from undercount.linkage.candidates import block, narrow
 from undercount.linkage.candidates import screen as compare
 from undercount.linkage.decide import fit
 from undercount.linkage.link import link_lists
@@ -83,10 +83,10 @@ def test_the_size_of_chunks_does_not_change_the_result(made, linkage, monkeypatc
 
 
 def test_stopping_the_search_at_an_exact_copy_changes_no_link(made, linkage, monkeypatch):
-    monkeypatch.setattr(block, "_LONG_LIST", 0)
-    copies, find = [], block.exact_copies
+    monkeypatch.setattr(narrow, "_LONG_LIST", 0)
+    copies, find = [], narrow.exact_copies
     monkeypatch.setattr(
-        block, "exact_copies", lambda *given: copies.append(find(*given)) or copies[-1]
+        narrow, "exact_copies", lambda *given: copies.append(find(*given)) or copies[-1]
     )
     assert link(made).entities.equals(linkage.entities)
     assert 0.1 * true_matches(made) < len(copies[0]) < true_matches(made)

@@ -14,7 +14,7 @@ from undercount.linkage.decide.mend import mend
 from undercount.linkage.duplicates.merge import merge_duplicates
 from undercount.linkage.entities import number_entities
 from undercount.linkage.prepare.people import People
-from undercount.linkage.result import ENTITIES, Linkage, Step
+from undercount.linkage.result import DUPLICATES, ENTITIES, Linkage, Step
 from undercount.records import ID, FieldKind, Records
 from undercount.study.settings import LinkageSettings
 
@@ -48,26 +48,22 @@ def link_lists(
             tell(f"Comparing {incoming.name}", len(comparisons), candidates.chunks)
         tell(f"Linking {incoming.name}", 0, 1)
         steps.append(assign(candidates, comparisons, settings, threads=threads))
-    return import_links(collect(people, steps), lists, fields)
+    return import_links(collect(lists, people, steps), lists, fields)
 
 
-def collect(people: Sequence[People], steps: Sequence[Step]) -> Linkage:
+def collect(lists: Sequence[Records], people: Sequence[People], steps: Sequence[Step]) -> Linkage:
     """The finished linkage. Its steps replace those given, as later lists may have mended them."""
     steps = mend(people, steps)
     numbers, _ = number_entities(people, steps)
-    frames = [
-        each.ids.select(
-            list=pl.lit(each.name),
-            record_id=ID,
-            person=pl.Series(each.person),
-            entity=pl.Series(entity[each.person]),
-            row="row",
+    entities, duplicates = [], []
+    for records, each, entity in zip(lists, people, numbers, strict=True):
+        name, ids, pairs = pl.lit(each.name), records.frame[ID], each.duplicates
+        columns = {"record_id": ids.gather(each.row), "person": each.person}
+        own = pl.DataFrame(columns).with_columns(list=name, entity=entity[each.person])
+        entities.append(own.select(ENTITIES.names()).cast(ENTITIES).with_columns(row=each.row))
+        pairs = pairs.with_columns(
+            list=name, record_id=ids.gather(pairs["row"]), other_id=ids.gather(pairs["other_row"])
         )
-        for each, entity in zip(people, numbers, strict=True)
-    ]
-    return Linkage(
-        tuple(each.name for each in people),
-        pl.concat(frames).cast(ENTITIES),
-        tuple(steps),
-        pl.concat(each.duplicates for each in people),
-    )
+        duplicates.append(pairs.select(DUPLICATES.names()))
+    names = tuple(each.name for each in people)
+    return Linkage(names, pl.concat(entities), tuple(steps), pl.concat(duplicates))

@@ -1,12 +1,14 @@
 """Find each record's candidates among its neighbours in the order of each key."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from undercount.compiled import Array, distinct, in_threads, kernel, prefetch, spans
 from undercount.linkage.blocking.keys import Key
+from undercount.linkage.blocking.order import WHOLE, Order, Partition
+from undercount.linkage.compare.lanes import LANES
 from undercount.linkage.compare.levels import EXACT, NAME
 from undercount.linkage.compare.rough import likeness_scales, scan
 from undercount.linkage.compare.units import Units
@@ -16,6 +18,7 @@ Pairs = Array  # the seeking unit in the high 32 bits, and the unit found in the
 # Of the names and the places in them, the rough score tries the fullest in each other's place: as
 # many as one whole name can have.
 _MOST_NAMES = 6
+_SPAN = 2**16  # seekers times their window: the records that are scored while in the cache
 
 
 @dataclass(frozen=True)
@@ -33,90 +36,73 @@ class Searcher:
     def __init__(self, units: Units, threads: int | None) -> None:
         self._units, self._unit = units, units.of_records()
         self._threads = threads if len(units.codes) > 5000 else 1
-        # Code −1 reads the appended zero.
-        self._sketches = np.append(units.values.sketch, np.uint64(0))[units.codes]
-        exact = np.append(-np.log2(units.values.u[:, EXACT]), 0).round().astype(np.uint8)
-        self._exact = exact[units.codes]
-        self._scales = likeness_scales(units.values.kinds, self._sketches)
+        self._exact = (-np.log2(units.values.u[:, EXACT])).round().astype(np.uint8)
+        self._scales = likeness_scales(units.values, units.codes)
         names = np.flatnonzero(units.values.kinds == NAME)
-        filled = units.filled(np.arange(len(units.codes)))[names]
-        self._names = names[np.argsort(-filled, kind="stable")[:_MOST_NAMES]]
+        self._names = names[np.argsort(-units.filled()[names], kind="stable")[:_MOST_NAMES]]
 
-    def search(self, keys: Sequence[Key], seekers: Array, among: Array, reach: Reach) -> Pairs:
-        """The distinct pairs, in order, that the seeking records find among the others."""
+    def search(
+        self,
+        keys: Sequence[Key],
+        seekers: Array,
+        among: Array,
+        reach: Reach,
+        partition: Partition = WHOLE,
+    ) -> Pairs:
+        """The distinct pairs, in order, that the seeking records find among the others.
+
+        In a partition, each key serves only the seekers in that stretch of its order. A window
+        reaches across its edges, so the partitions together find just what the whole does.
+        """
         if not (len(seekers) and len(among) and keys):
             return np.empty(0, np.int64)
-        exhaustive = reach.window * len(keys) >= len(among)
-        width = len(among) if exhaustive else reach.window
-        most = min(reach.most * (2 if exhaustive else 1), width)
+        if reach.window * len(keys) >= len(among):
+            keys, reach = keys[:1], replace(reach, window=len(among), most=2 * reach.most)
+        reach = replace(reach, most=min(reach.most, reach.window))
 
         def by_key(index: int) -> Pairs:
             key = keys[index]
-            sought = replace(key, order=key.crossed or key.order)
-            ordered, row_mask = self._places(sought, among, everyone=True)
-            mine, _ = self._places(key, seekers, everyone=index == 0)
-            theirs = np.empty((self._sketches.shape[1], len(among)), np.uint64)
-            their_unit = np.empty(len(among), np.int32)
-            _gather(ordered, row_mask, self._sketches, self._unit, theirs, their_unit)
-            found = [np.empty(0, np.int64)]
-            for span in spans(len(mine), 2**14):
-                rows = mine[span] & row_mask
-                out = np.empty(len(rows) * most, np.int64)
-                count = scan(
-                    mine[span],
-                    self._sketches.take(rows, axis=0),
-                    self._exact.take(rows, axis=0),
-                    self._unit[rows],
-                    ordered,
-                    theirs,
-                    their_unit,
-                    self._scales,
-                    self._names,
-                    (float(reach.floor), float(reach.slack)),
-                    (0 if index else min(reach.least, most), most),
-                    np.empty(width, np.float32),
-                    np.empty(width, np.int32),
-                    out,
-                )
-                found.append(out[:count].copy())
-            return np.concatenate(found)
+            own = Order(self._units, key, seekers)
+            theirs = Order(self._units, replace(key, order=key.crossed or key.order), among)
+            least, most = own.bounds(partition)
+            ordered = theirs.places(theirs.widened((least, most), reach.window))
+            mine = ordered if seekers is among and not key.crossed else own.places((least, most))
+            # Those who lack the key's first field are sought for by the first key alone.
+            least = max(least, own.first_filled if index else 0)
+            mine = mine[np.searchsorted(mine, least) : np.searchsorted(mine, most, "right")]
+            wanted = replace(reach, least=0) if index else reach
+            return np.concatenate(list(self._scanned(mine, ordered, own.row_mask, wanted)))
 
-        used = range(1 if exhaustive else len(keys))
         # Most keys find a unit the same match again, which is cheaper to drop than to sort.
-        latest, fresh = np.full(len(self._units.first), -1), []
-        for found in in_threads(by_key, used, self._threads):
-            fresh.append(found[latest[found >> 32] != found])
-            latest[fresh[-1] >> 32] = fresh[-1]
-        return distinct(np.concatenate(fresh))
+        latest, fresh = np.full(len(self._units.first), -1, np.int32), []
+        for found in in_threads(by_key, range(len(keys)), self._threads):
+            fresh.append(found[: _drop_latest(found, latest)].copy())
+        return united(fresh)
 
-    def _places(self, key: Key, rows: Array, everyone: bool) -> tuple[Array, int]:
-        """Sorted integers of each record's codes in the key's order, then its row; and the mask
-        of the row. Unless `everyone` is wanted, those that lack the first field are left out."""
-        first, row_bits = self._units.values.first, len(self._unit).bit_length()
-        if key.either_way:
-            both = self._sketches[rows, key.fields[0]] + self._sketches[rows, key.fields[1]]
-            mixed = (both * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(row_bits + 1)
-            return np.sort((mixed.astype(np.int64) << row_bits) | rows), (1 << row_bits) - 1
-        layout, free = [], 63 - row_bits
-        for field in key.order:
-            needed = int(first[field + 1] - first[field]).bit_length()
-            taken = min(needed, free)
-            free -= taken
-            if taken:
-                layout.append((field, first[field] - 1, needed - taken, free + row_bits))
-        places = np.empty(len(rows), np.int64)
-        _pack(self._units.codes, rows, np.array(layout, np.int64).reshape(-1, 4), places)
-        places.sort()
-        if layout and not everyone:
-            places = places[np.searchsorted(places, 1 << layout[0][3]) :]
-        return places, (1 << row_bits) - 1
+    def _scanned(self, mine: Array, ordered: Array, row_mask: int, reach: Reach) -> Iterator[Pairs]:
+        units, width, fields = self._units, reach.window, len(self._scales)
+        size = min(-(-_SPAN // width), len(mine)) or 1
+        picked, at = np.empty(size * width, np.int32), np.empty(size, np.int64)
+        theirs = np.zeros((fields, size * width + LANES), np.uint64)
+        their_unit, out = np.empty(size * width, np.int32), np.empty(size * reach.most, np.int64)
+        scores, chosen = np.empty(width + LANES, np.float32), np.empty(width, np.int32)
+        limits = float(reach.floor), float(reach.slack)
+        wanted = min(reach.least, reach.most), reach.most
+        sketch = units.values.sketch
+        for span in spans(len(mine), size):
+            count = _windows(mine[span], ordered, row_mask, width, picked, at)
+            _gather(picked[:count], units.codes, sketch, self._unit, theirs, their_unit)
+            rows = mine[span] & row_mask
+            seekers = units.codes.take(rows, axis=0), sketch, self._exact, self._unit[rows]
+            windows = at, theirs, their_unit
+            kinds = self._scales, self._names
+            count = scan(*seekers, *windows, *kinds, limits, wanted, scores, chosen, out)
+            yield out[:count].copy()
 
 
-def merged(one: Pairs, two: Pairs) -> Pairs:
-    """The distinct pairs of two searches, in order."""
-    at = np.searchsorted(one, two)
-    new = np.append(one, -1)[at] != two
-    return np.insert(one, at[new], two[new])
+def united(found: Iterable[Pairs]) -> Pairs:
+    """The distinct pairs of several searches, in order."""
+    return distinct(np.concatenate(list(found)))
 
 
 def split(pairs: Pairs) -> tuple[Array, Array]:
@@ -124,25 +110,65 @@ def split(pairs: Pairs) -> tuple[Array, Array]:
 
 
 @kernel
-def _pack(codes: Array, rows: Array, layout: Array, places: Array) -> None:
-    for i, row in enumerate(rows):
-        place = row
-        for part in range(len(layout)):
-            value = max(codes[row, layout[part, 0]] - layout[part, 1], 0)
-            place |= (value >> layout[part, 2]) << layout[part, 3]
-        places[i] = place
+def _windows(
+    places: Array, ordered: Array, row_mask: int, width: int, picked: Array, at: Array
+) -> int:
+    """List the rows in the seekers' windows, and where each window starts in that list.
+
+    A window holds the records next to the seeker's place that share most of its key.
+    """
+    count, here, low, start, end = 0, 0, 0, 0, 0
+    for i, place in enumerate(places):
+        step = 1
+        while here + step <= len(ordered) and ordered[here + step - 1] < place:
+            here, step = here + step, 2 * step
+        while step > 1:
+            step //= 2
+            if here + step <= len(ordered) and ordered[here + step - 1] < place:
+                here += step
+        first, last = max(here - width, 0), min(here, len(ordered) - width)
+        low = min(max(low, first), last)
+        while low < last and ordered[low + width] ^ place < ordered[low] ^ place:
+            low += 1
+        while low > first and ordered[low - 1] ^ place < ordered[low + width - 1] ^ place:
+            low -= 1
+        # Windows mostly overlap, and then share a run of the list.
+        if low < start or low > end:
+            start = end = low
+        while end < low + width:
+            picked[count] = ordered[end] & row_mask
+            count, end = count + 1, end + 1
+        at[i] = count - (end - low)
+    return count
 
 
 @kernel
 def _gather(
-    places: Array, row_mask: int, sketches: Array, unit: Array, theirs: Array, their_unit: Array
+    rows: Array, codes: Array, sketch: Array, unit: Array, theirs: Array, their_unit: Array
 ) -> None:
-    for i, place in enumerate(places):
-        if i + 16 < len(places):
-            ahead = places[i + 16] & row_mask
+    fields = len(theirs)
+    for i, row in enumerate(rows):
+        if i + 16 < len(rows):
+            ahead = np.int64(rows[i + 16])
             prefetch(unit, ahead)
-            prefetch(sketches, ahead * len(theirs))
-            prefetch(sketches, (ahead + 1) * len(theirs) - 1)
-        their_unit[i] = unit[place & row_mask]
-        for field in range(len(theirs)):
-            theirs[field, i] = sketches[place & row_mask, field]
+            prefetch(codes, ahead * fields)
+            prefetch(codes, (ahead + 1) * fields - 1)
+            for field in range(fields):
+                prefetch(sketch, codes[rows[i + 6], field])
+        their_unit[i] = unit[row]
+        for field in range(fields):
+            code = codes[row, field]
+            theirs[field, i] = sketch[code] if code >= 0 else np.uint64(0)
+
+
+@kernel
+def _drop_latest(found: Array, latest: Array) -> int:
+    """Move to the front the pairs that are not what their unit last found, and count them."""
+    count = 0
+    for i, pair in enumerate(found):
+        if i + 16 < len(found):
+            prefetch(latest, found[i + 16] >> 32)
+        found[count] = pair
+        count += latest[pair >> 32] != pair & 0xFFFFFFFF
+        latest[pair >> 32] = pair & 0xFFFFFFFF
+    return count

@@ -10,7 +10,7 @@ import numpy as np
 
 from undercount.compiled import Array
 from undercount.linkage.blocking.keys import Key
-from undercount.linkage.blocking.search import Reach, Searcher, merged, split
+from undercount.linkage.blocking.search import Reach, Searcher, split, united
 from undercount.linkage.candidates.settle import PlainMatches
 from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, NUMBER, OTHER, SWAPPED
 from undercount.linkage.compare.units import Agreement, Units, agree
@@ -47,7 +47,8 @@ def pairs_to_audit(
     units: Units, person: Array, entity: Array, plain: PlainMatches, threads: int | None
 ) -> tuple[Array, Array]:
     """The candidates of a sample of the people, as units: the people, then their entities."""
-    values, number = units.values, np.arange(len(plain.partner)) - plain.entities
+    values = units.values
+    number = np.arange(-plain.entities, len(plain.partner) - plain.entities, dtype=np.int32)
     step = 1 + (len(number) - plain.entities) // _MOST_PEOPLE
     chosen = np.flatnonzero(person % step == 0)
     pairs = (person[chosen] + np.int64(plain.entities)) << 32 | entity[chosen]
@@ -58,7 +59,7 @@ def pairs_to_audit(
         seekers, among = units.rows((number >= 0) & (number % step == 0)), units.rows(number < 0)
         everyone = Reach(_ALIKE, floor=-np.inf, most=_ALIKE)
         alike = Searcher(units, threads).search([Key(order, order)], seekers, among, everyone)
-        pairs = merged(pairs, alike)
+        pairs = united([pairs, alike])
     return split(pairs)
 
 

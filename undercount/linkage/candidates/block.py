@@ -1,7 +1,7 @@
 """The first stage of a step: each incoming person's candidates among the entities so far.
 
-A narrow search settles the plain matches, which are most. The people and entities left over are
-few, so they can be searched among each other far more widely.
+A narrow search settles the plain matches, which are most, and a wide one seeks the rest. Each can
+be made in partitions, in any order and on any machine.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,42 +10,28 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from undercount.compiled import Array
-from undercount.linkage.blocking.keys import Key, choose_keys, name_keys
-from undercount.linkage.blocking.search import Pairs, Reach, Searcher, merged, split
-from undercount.linkage.candidates.audit import Audit, audit_fields, pairs_to_audit
-from undercount.linkage.candidates.families import likely_households
-from undercount.linkage.candidates.line_up import line_up
-from undercount.linkage.candidates.settle import PlainMatches, exact_copies, settle
-from undercount.linkage.compare.households import housemates_say
-from undercount.linkage.compare.levels import starting_m
+from undercount.linkage.blocking.keys import Key
+from undercount.linkage.blocking.order import WHOLE
+from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
+from undercount.linkage.candidates.audit import audit_fields, pairs_to_audit
+from undercount.linkage.candidates.narrow import Opening, Repairs, open_search, search_narrowly
+from undercount.linkage.candidates.settle import PlainMatches
+from undercount.linkage.candidates.wide import Remainder, search_widely, settle_plain
 from undercount.linkage.compare.units import Units
 from undercount.linkage.model.classes import Classes
-from undercount.linkage.model.kin import Within, fit_kin, sample_within
+from undercount.linkage.model.kin import Within
 from undercount.linkage.model.locality import local_factors
 from undercount.linkage.model.matches import starting_matches
 from undercount.linkage.model.prior import Sparseness, find_sparseness
 from undercount.linkage.prepare.people import People
-from undercount.linkage.prepare.swaps import in_order_of
 from undercount.linkage.result import Step
 from undercount.records import FieldKind
 from undercount.study.settings import LinkageSettings
 
 CHUNK = 20_000  # people
-BELOW_EVEN = 12  # bits: how far below even odds a pair may be, and still matter
-SHOWN = 3  # candidates that each person keeps however poor, for the clerical review
-# Windows. The narrow one holds a plain match, the wide one is what time allows for the rest, and
-# the widest measures what those two lose.
-_NARROW, _WIDE, _AUDIT = 8, 64, 1024
-# The share of matches that one more key must find, in the narrow search and in the wide one.
-_NARROW_GAIN, _WIDE_GAIN = 3e-3, 1e-5
-# Of each window, the pairs kept: so many at most, within so many bits of its best. Weak fields
-# leave many look-alikes, which all count. These were chosen on the reference lists, for speed.
-_NARROW_MOST, _WIDE_MOST, _AUDIT_MOST, _WEAK_MOST = 4, 8, 24, 32
-_NARROW_SLACK, _WIDE_SLACK, _AUDIT_SLACK = 8, 14, 20
-_NEARLY_PLAIN = 2  # bits short of singling out an entity, down to which the narrow search looks
-_LONG_LIST = 200_000  # people: beyond this, to save time, the search stops at an exact copy
+# The widest search, which measures what the others lose: its window, and the pairs kept of one.
+_AUDIT, _AUDIT_MOST, _AUDIT_SLACK = 1024, 24, 20
 _AUDITED, _MOST_AUDITED = 0.1, 2000  # of the people, which give the blocking loss to about a point
-_HOUSED = 0.8  # a guess at the share of the unsettled whose housemates name a household
 _MOST_REPAIRS = 3  # times that the search is made again, as one fault can hide another
 
 
@@ -89,131 +75,75 @@ def block(
 
     If a field turns out to be faulty, it is repaired and the search is made again.
     """
-    people = [people[0], *(in_order_of(people[0], each, fields) for each in people[1:])]
-    shifts: dict[str, float] = {}
-    faults = [fault for each in people[-1 if steps else 0 :] for fault in each.faults]
-    units, entities, own = line_up(people, steps, fields, shifts, threads)
-    faults += [
-        f'"{units.values.fields[parts.start]}" is written in more than one script. Values in '
-        "different scripts were not compared, so matches may be missed. Give them all in one."
-        for parts in units.values.mixed()
-    ]
-    for repairs in range(_MOST_REPAIRS + 1):
-        candidates = _search(people[-1].name, units, entities, own, settings, seed, threads)
-        found = _audit(candidates, threads) if repairs < _MOST_REPAIRS else Audit()
-        if found.shifts:
-            shifts |= {name: shifts.get(name, 0) + gap for name, gap in found.shifts.items()}
-            units, entities, own = line_up(people, steps, fields, shifts, threads)
-        elif not found.faults:
-            break
-        else:
-            units.codes[np.isin(units.codes, found.placeholders)] = -1
-            for parts in found.dead:
-                units.codes[units.first[entities] :, parts] = -1
-        faults += found.faults
-    earlier = None if steps else people[0].name
-    return replace(
-        candidates, shifts=shifts, faults=tuple(dict.fromkeys(faults)), only_earlier=earlier
-    )
+    found: Candidates | Repairs = Repairs()
+    while isinstance(found, Repairs):
+        opening = open_search(people, steps, fields, settings, seed, found, threads)
+        rest = settle_plain(opening, [search_narrowly(opening, WHOLE, threads)], settings, threads)
+        wide = search_widely(opening, rest, WHOLE, threads)
+        found = close_search(opening, rest, [wide], seed, threads)
+    return found
 
 
-def _audit(candidates: Candidates, threads: int | None) -> Audit:
-    units, entities = candidates.units, candidates.entities
+def close_search(
+    opening: Opening, rest: Remainder, found: Sequence[Pairs], seed: int, threads: int | None
+) -> Candidates | Repairs:
+    """From the wide search's pairs: the candidates, or the repairs with which to search again."""
+    candidates = _candidates(opening, rest, united([rest.pairs, *found]), seed, threads)
+    before = opening.repairs
+    if before.rounds == _MOST_REPAIRS:
+        return candidates
+    units, within = candidates.units, opening.within
     person, entity = pairs_to_audit(
-        units, candidates.person, candidates.entity, candidates.plain, threads
+        units, candidates.person, candidates.entity, rest.plain, threads
     )
-    return audit_fields(
-        candidates.list_name,
-        units,
-        entity,
-        person,
-        1 / max(entities, candidates.people, 1),
-        starting_matches(units.values.kinds, candidates.within.personal),
-        candidates.kin,
-    )
-
-
-def _search(
-    list_name: str,
-    units: Units,
-    entities: int,
-    own: Array | None,
-    settings: LinkageSettings,
-    seed: int,
-    threads: int | None,
-) -> Candidates:
-    count = len(units.first) - 1 - entities
-    if own is not None:
-        units.codes[units.first[entities] :, -1] = -1  # until housemates' links number them
-    is_person = np.arange(entities + count) >= entities
-    earlier, later = units.rows(~is_person), units.rows(is_person)
-    filled = units.filled(earlier) * units.filled(later)
-    searcher = Searcher(units, threads)
-
-    # Kin come from the longer list, unless only the entities' households are yet numbered.
-    side = is_person if count > entities and own is None else ~is_person
-    within = sample_within(units, searcher, side, max(entities, count), seed)
-    kin = fit_kin(within, starting_m(units.values.kinds))
-
-    keys = choose_keys(units.values, filled, len(earlier) / _NARROW, _NARROW_GAIN, settings.keys)
-    shown = searcher.search(
-        keys[:1], later, earlier, Reach(_NARROW, np.inf, most=SHOWN, least=SHOWN)
-    )
-    copies = exact_copies(units, shown) if count > _LONG_LIST else shown[:0]
-    sought = is_person.copy()
-    sought[split(copies)[0]] = False
-    narrow = Reach(_NARROW, np.log2(entities + 1) - _NEARLY_PLAIN, _NARROW_SLACK, _NARROW_MOST)
-    pairs = merged(searcher.search(keys, units.rows(sought), earlier, narrow), copies)
+    prior = 1 / max(opening.entities, opening.people, 1)
     matches = starting_matches(units.values.kinds, within.personal)
-    plain = settle(units, pairs, entities, matches, kin, threads)
-    pairs = merged(pairs, shown)
-    settled = plain.settled
-    among, seekers = units.rows(~settled & ~is_person), units.rows(~settled & is_person)
-    floor = -np.log2(plain.hopeful_odds()) - BELOW_EVEN
+    audit = audit_fields(opening.list_name, units, entity, person, prior, matches, opening.kin)
+    if not audit.faults:
+        return candidates
+    after = replace(before, rounds=before.rounds + 1, faults=(*before.faults, *audit.faults))
+    if audit.shifts:  # which change the codes, so the rest is judged afresh
+        gaps = {name: before.shifts.get(name, 0) + gap for name, gap in audit.shifts.items()}
+        return replace(after, shifts=before.shifts | gaps, placeholders=(), dead=())
+    dead = (each for parts in audit.dead for each in range(parts.start, parts.stop))
+    placeholders = (*before.placeholders, *audit.placeholders)
+    return replace(after, placeholders=placeholders, dead=(*before.dead, *dead))
 
-    def search_widely() -> tuple[list[Key], Pairs]:
-        wide = choose_keys(units.values, filled, len(among) / _WIDE, _WIDE_GAIN, settings.keys)
-        wide += name_keys(units.values, filled)
-        reach = Reach(_WIDE, floor, _WIDE_SLACK, _WEAK_MOST if plain.weak else _WIDE_MOST)
-        return wide, merged(pairs, searcher.search(wide, seekers, among, reach))
 
-    if own is not None:
-        homes = np.append(units.codes[units.first[:entities], -1], -1).astype(np.int64)
-        said = housemates_say(own, homes[plain.partner[entities:]])
-        if plain.few:
-            person, entity = split(search_widely()[1])
-            candidates = person - entities, entity
-            whole = likely_households(units, candidates, own, homes[:-1], within.personal, threads)
-            said = np.where(whole >= 0, whole, said)
-        units.codes[later, -1] = np.repeat(said, np.diff(units.first[entities:]))
-        filled[-1] = _HOUSED
-        searcher = Searcher(units, threads)
-    more_keys, pairs = search_widely()
-
-    share = min(_AUDITED, _MOST_AUDITED / max(len(seekers), 1))
+def _candidates(
+    opening: Opening, rest: Remainder, pairs: Pairs, seed: int, threads: int | None
+) -> Candidates:
+    units, entities, is_person = rest.units(opening), opening.entities, opening.is_person
+    settled = rest.plain.settled
+    share = min(_AUDITED, _MOST_AUDITED / max(len(units.rows(~settled & is_person)), 1))
     audited = is_person & (np.random.default_rng(seed).random(len(is_person)) < share)
-    audit = Reach(_AUDIT, floor, _AUDIT_SLACK, _AUDIT_MOST)
-    found = searcher.search(more_keys, units.rows(audited & ~settled), among, audit)
+    seekers, among = units.rows(audited & ~settled), units.rows(~settled & ~is_person)
+    widest = Reach(_AUDIT, rest.floor, _AUDIT_SLACK, _AUDIT_MOST)
+    found = Searcher(units, threads).search(rest.keys, seekers, among, widest)
     at = np.searchsorted(pairs, found)
     new = np.append(pairs, -1)[at] != found
     person, entity = split(np.insert(pairs, at[new], found[new]))
+    places = (
+        units.codes[units.first[:entities], f] for f in np.flatnonzero(~opening.within.personal)
+    )
     return Candidates(
-        list_name=list_name,
+        list_name=opening.list_name,
         units=units,
         entities=entities,
-        people=count,
+        people=opening.people,
         person=person - np.int32(entities),
         entity=entity,
-        keys=_in_words(units, keys + more_keys),
-        plain=plain,
-        local=local_factors(
-            units.codes[units.first[:entities]][:, ~within.personal], settled[:entities]
-        ),
+        keys=_in_words(units, opening.keys + rest.keys),
+        plain=rest.plain,
+        local=local_factors(places, settled[:entities]),
         audited=audited[entities:],
         lost=np.insert(np.zeros(len(pairs), bool), at[new], True),
-        within=within,
-        kin=kin,
+        within=opening.within,
+        kin=opening.kin,
         sparseness=find_sparseness(units, entities),
+        shifts=opening.repairs.shifts,
+        faults=tuple(dict.fromkeys(opening.faults + opening.repairs.faults)),
+        only_earlier=opening.only_earlier,
     )
 
 

@@ -62,7 +62,7 @@ def likely_households(
     visits, visit = np.unique((person.astype(np.int64) << 32) | homes[entity], return_inverse=True)
     member, home = visits >> 32, visits & 0xFFFFFFFF
     term = np.log1p(_IN_BOTH / (1 - _IN_BOTH) * np.bincount(visit, alone) / sizes[home])
-    links, link = np.unique((own[member] << 32) | home, return_inverse=True)
+    links, link = np.unique((own[member].astype(np.int64) << 32) | home, return_inverse=True)
     place = np.zeros(len(links))
     np.maximum.at(place, link[visit], shared)
     housemates = np.bincount(own[own >= 0])[own[member]] - 1

@@ -10,7 +10,7 @@ from undercount.linkage.compare.encode import encode
 from undercount.linkage.compare.households import entity_households, own_households
 from undercount.linkage.compare.units import Units, make_units
 from undercount.linkage.entities import number_entities
-from undercount.linkage.prepare.coding import CodedColumn, code_column
+from undercount.linkage.prepare.coding import CodedColumn, code_numbers
 from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
 from undercount.records import HOUSEHOLD, FieldKind
@@ -26,11 +26,9 @@ def line_up(
     """The units, how many are entities, and the people's own households if both sides have them."""
     numbers, entities = number_entities(people[:-1], steps)
     count = people[-1].count
+    incoming = np.arange(entities, entities + count, dtype=np.int32)
     unit = np.concatenate(
-        [
-            number[each.person]
-            for number, each in zip([*numbers, entities + np.arange(count)], people, strict=True)
-        ]
+        [number[each.person] for number, each in zip([*numbers, incoming], people, strict=True)]
     )
     by_list = [{}, *(step.shifts for step in steps), shifts]
     columns = {
@@ -44,13 +42,13 @@ def line_up(
     housed = [each.household is not None for each in people]
     if housed[-1] and any(housed[:-1]):
         own = own_households(people[-1])
-        homes = np.append(entity_households(people[:-1], numbers, entities), np.full(count, -1))
-        labels = pl.Series(homes[unit]).replace(-1, None).cast(pl.String)
-        columns[HOUSEHOLD] = [code_column(labels)]
+        homes = entity_households(people[:-1], numbers, entities)
+        columns[HOUSEHOLD] = [code_numbers(np.pad(homes, (0, count), constant_values=-1)[unit])]
     codes, values = encode(columns, fields, threads, _counted(people))
-    order = np.argsort(unit, kind="stable")
+    if steps:  # an entity then has records in several lists
+        codes = codes.take(np.argsort(unit, kind="stable"), axis=0)
     first = np.append(0, np.cumsum(np.bincount(unit, minlength=entities + count)))
-    codes, split_at = codes.take(order, axis=0), first[entities]
+    split_at = first[entities]
     larger = codes[:split_at] if entities >= count else codes[split_at:]
     return make_units(values, codes, first, larger), entities, own
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.compiled import Array, kernel
-from undercount.linkage.candidates.block import BELOW_EVEN, CHUNK, SHOWN, Candidates
+from undercount.linkage.candidates.block import CHUNK, Candidates
+from undercount.linkage.candidates.narrow import SHOWN
+from undercount.linkage.candidates.wide import BELOW_EVEN
 from undercount.linkage.compare.units import Agreement, agree
 from undercount.linkage.model.matches import evidence, starting_matches
 

@@ -94,11 +94,11 @@ def settle(
 
 def _evidence_of_a_copy(units: Units, entities: int, matches: MatchClasses, kin: Classes) -> float:
     """For a typical record of the fuller side, on the fields that both sides have."""
-    sides = np.split(np.arange(len(units.codes)), [units.first[entities]])
+    sides = slice(units.first[entities]), slice(units.first[entities], None)
     shared = units.filled(sides[0]) * units.filled(sides[1]) > _HARDLY_FILLED
     typical = [0.0]
-    for rows in filter(len, sides):
-        codes = np.where(shared, units.codes[rows[:: 1 + len(rows) // _COPIES]], np.int32(-1))
+    for side in filter(len, (units.codes[rows] for rows in sides)):
+        codes = np.where(shared, side[:: 1 + len(side) // _COPIES], np.int32(-1))
         copies, each = (
             replace(units, codes=codes, first=np.arange(len(codes) + 1)),
             np.arange(len(codes)),

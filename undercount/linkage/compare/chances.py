@@ -31,7 +31,7 @@ def chances(
     """
     size, records = len(counts), counts.sum()
     share = counts / max(records, 1)
-    u = np.zeros((size, LEVEL_COUNT))
+    u = np.zeros((size, LEVEL_COUNT), np.float32 if kind == CATEGORY else np.float64)
     if kind != CATEGORY and size:
         comparisons = _LEAST_PROBING + min(_PROBING * int(records), _MOST_PROBING)
         wanted = min(size, max(_LEAST_PROBES, comparisons // size))
@@ -53,7 +53,7 @@ def chances(
     u[:, EXACT] = share
     u[:, OTHER] = np.maximum(1 - u.sum(axis=1), 0)
     u[:, EXACT] = np.maximum(counts - _OWN_RECORDS, _LEAST_COUNT) / max(records, 1)
-    return u.astype(np.float32)
+    return u.astype(np.float32, copy=False)
 
 
 @kernel

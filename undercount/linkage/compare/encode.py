@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from undercount.compiled import Array, in_threads
+from undercount.compiled import Array, in_threads, spans
 from undercount.linkage.compare import levels
 from undercount.linkage.compare.chances import chances
 from undercount.linkage.compare.levels import EXACT
@@ -35,6 +35,8 @@ _MOST_CODES, _LEAST_NUMERIC = 4, 0.9
 # Whipple's index of 120. It takes a span of values and of records to see that.
 _HEAPED, _LEAST_SPAN, _LEAST_HEAPED = 0.24, 20, 300
 _IDEOGRAPHS = (0x3400, 0xA000), (0x20000, 0x40000)
+_JOINED = ("kinds", "bits", "text", "sketch", "number", "rounded", "script", "u")
+_SPAN = 2**16  # records or spellings in one piece of work
 
 
 def encode(
@@ -58,20 +60,21 @@ def encode(
         ]
 
     by_field = list(in_threads(encode_field, columns, threads if size > 5000 else 1))
-    parts = [part for each in by_field for part in each]
     widths = np.array([len(each) for each in by_field])
     source = np.repeat(np.cumsum(widths) - widths, widths)
-    first = np.cumsum([0] + [len(part.number) for _, part in parts])
+    parts = [part for each in by_field for _, part in each]
+    first = np.cumsum([0] + [len(part.number) for part in parts])
     codes = np.empty((size, len(parts)), np.int32)
-    for field, (column, _) in enumerate(parts):
-        codes[:, field] = np.where(column < 0, -1, column + first[field])
-    lengths = np.concatenate([[0]] + [np.diff(part.start) for _, part in parts])
-    joined = {
-        name: np.concatenate([getattr(part, name) for _, part in parts])
-        for name in ("kinds", "bits", "text", "sketch", "number", "rounded", "script", "u")
-    }
-    labels = tuple(part.fields[0] for _, part in parts)
-    return codes, Values(labels, source, first=first, start=np.cumsum(lengths), **joined)
+    for span in spans(size, _SPAN):
+        for field, column in enumerate(column[span] for each in by_field for column, _ in each):
+            codes[span, field] = np.where(column < 0, -1, column + first[field])
+    labels = tuple(part.fields[0] for part in parts)
+    start = np.cumsum(np.concatenate([[0]] + [np.diff(part.start) for part in parts]))
+    # Each table's pieces are let go as it is joined, so that only one is ever held twice.
+    pieces = {name: [getattr(part, name) for part in parts] for name in _JOINED}
+    del by_field, parts
+    joined = {name: np.concatenate(pieces.pop(name)) for name in _JOINED}
+    return codes, Values(labels, source, first=first, start=start, **joined)
 
 
 def _encode(part: FieldPart, counted: Array | None, lists: list[slice]) -> tuple[Array, Values]:
@@ -79,8 +82,12 @@ def _encode(part: FieldPart, counted: Array | None, lists: list[slice]) -> tuple
     counts = np.bincount(codes + 1, counted, len(spellings) + 1)[1:]
     kind, number = _kind_and_numbers(spellings, counts, part.kind)
     rounded = _heaped(number, counts) if kind == levels.NUMBER else np.zeros(len(number), bool)
-    text, start = _letters(spellings)
-    sketch = sketches(kind, text, start, number)
+    if spellings.dtype == pl.String:
+        text, start = _letters(spellings)
+        sketch = sketches(kind, text, start, number)
+    else:  # households' numbers
+        text, start = np.empty(0, np.uint8), np.zeros(len(spellings) + 1, np.int64)
+        sketch = np.arange(1, len(spellings) + 1, dtype=np.uint64)
     u = chances(kind, counts, text, start, sketch, number, rounded, part.kind in ("name", "text"))
     if part.kind == "code":
         u[counts <= len(lists), EXACT] *= _recurrence(codes, counted, lists)
@@ -113,14 +120,20 @@ def _letters(spellings: pl.Series) -> tuple[Array, Array]:
     """
     start = np.zeros(len(spellings) + 1, np.int64)
     np.cumsum(spellings.str.len_chars().to_numpy(), out=start[1:])
-    points = np.frombuffer(spellings.str.join("").item().encode("utf-32-le"), np.uint32)
-    if points.max(initial=0) < _IDEOGRAPHS[0][0] or start[-1] > MOST_CHARACTERS * len(spellings):
-        return np.where(points < 128, points, 128 + points % 127).astype(np.uint8), start
+    if start[-1] > MOST_CHARACTERS * len(spellings):
+        parts = (_code_points(spellings[span]) for span in spans(len(spellings), _SPAN))
+        narrowed = (np.where(each < 128, each, 128 + each % 127).astype(np.uint8) for each in parts)
+        return np.concatenate(list(narrowed)), start
+    points = _code_points(spellings)
     wide = np.any([(low <= points) & (points < high) for low, high in _IDEOGRAPHS], axis=0)
     letters = 128 + points[:, None] % np.array([127, 113, 109], np.uint32)
     letters[points < 128, 0] = points[points < 128]
     used = wide[:, None] | (np.arange(3) == 0)
     return letters[used].astype(np.uint8), np.append(0, np.cumsum(used.sum(axis=1)))[start]
+
+
+def _code_points(spellings: pl.Series) -> Array:
+    return np.frombuffer(spellings.str.join("").item().encode("utf-32-le"), np.uint32)
 
 
 def _heaped(number: Array, counts: Array) -> Array:

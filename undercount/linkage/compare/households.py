@@ -14,7 +14,7 @@ from undercount.linkage.prepare.people import People
 
 def own_households(people: People) -> Array:
     """Each person's household as a number from 0, or −1."""
-    household = np.full(people.count, -1)
+    household = np.full(people.count, -1, np.int32)
     if people.household is not None:
         np.maximum.at(household, people.person, people.household)
     return household
@@ -22,7 +22,7 @@ def own_households(people: People) -> Array:
 
 def entity_households(people: Sequence[People], entities: Sequence[Array], count: int) -> Array:
     """Each entity's household, from the first of its lists that gives one."""
-    household, used = np.full(count, -1), 0
+    household, used = np.full(count, -1, np.int32), 0
     for each, entity in zip(people, entities, strict=True):
         own = own_households(each)
         theirs = housemates_say(own, household[entity])
@@ -35,14 +35,17 @@ def entity_households(people: Sequence[People], entities: Sequence[Array], count
 def housemates_say(own: Array, linked: Array) -> Array:
     """For each person, the commonest `linked` household among the *other* members, or −1."""
     voters = (own >= 0) & (linked >= 0)
-    votes, counts = np.unique((own[voters] << 32) | linked[voters], return_counts=True)
+    if not voters.any():
+        return np.full(len(own), -1, np.int32)
+    ballots = (own[voters].astype(np.int64) << 32) | linked[voters]
+    votes, counts = np.unique(ballots, return_counts=True)
     order = np.lexsort((-counts, votes >> 32))
     home, choice, counts = votes[order] >> 32, votes[order] & 0xFFFFFFFF, counts[order]
     first = np.diff(home, prepend=-1) != 0
     second = np.roll(first, 1) & ~first
     homes = own.max(initial=0) + 2
     # The last place is for people with no household.
-    choices, support = np.full((2, homes), -1), np.zeros((2, homes), np.int64)
+    choices, support = np.full((2, homes), -1, np.int32), np.zeros((2, homes), np.int32)
     for place, rows in enumerate((first, second)):
         choices[place, home[rows]], support[place, home[rows]] = choice[rows], counts[rows]
     choices, support = choices[:, own], support[:, own]

@@ -11,6 +11,7 @@ from undercount.linkage.compare.levels import EXACT, MISSING, NAME, SWAPPED, sta
 from undercount.linkage.compare.values import Values, compare_values
 from undercount.linkage.compare.words import compare_words
 
+_SAMPLE = 100_000  # records, which give a share to 0.2 points
 _MOST_RECORDS = 8  # of one unit that are compared
 _PART = 3  # the farthest level at which two names are plainly akin: "part of the name"
 _MOST_SWAPPED = 4  # name fields that are tried in each other's place: an Arabic name has four
@@ -30,24 +31,30 @@ class Units:
 
     def rows(self, chosen: Array) -> Array:
         """The records of the chosen units."""
-        return np.flatnonzero(np.repeat(chosen, np.diff(self.first)))
+        single = len(chosen) == len(self.codes)
+        return np.flatnonzero(chosen if single else chosen[self.of_records()]).astype(np.int32)
 
-    def filled(self, rows: Array) -> Array:
+    def filled(self, rows: Array | slice = slice(None)) -> Array:
         """For each field, the share of these records that have it."""
-        rows = rows[:: 1 + len(rows) // 100_000]
-        share: Array = (self.codes[rows] >= 0).sum(axis=0) / max(len(rows), 1)
+        if isinstance(rows, slice):
+            codes = self.codes[rows][:: 1 + len(self.codes[rows]) // _SAMPLE]
+        else:
+            codes = self.codes[rows[:: 1 + len(rows) // _SAMPLE]]
+        share: Array = (codes >= 0).sum(axis=0) / max(len(codes), 1)
         return share
 
-    def bits(self, rows: Array) -> Array:
-        """For each field, what it says of a typical one of these records."""
-        filled = self.filled(rows)
+    def bits(self) -> Array:
+        """For each field, what it says of a typical record."""
+        filled = self.filled()
         bits: Array = self.values.bits * filled
         for date, other in self.restated:
             bits[other] *= 1 - filled[date]
         return bits
 
     def of_records(self) -> Array:
-        return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
+        starts = np.zeros(len(self.codes), np.int32)
+        starts[self.first[1:-1]] = 1
+        return np.cumsum(starts, out=starts)
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,9 @@ class Agreement:
 def make_units(values: Values, codes: Array, first: Array, one_list: Array) -> Units:
     """`one_list` has the codes of records that are different people, or nearly all."""
     restated = tuple(find_restatements(values, one_list))
-    return Units(values, codes, first, *find_dependence(values, one_list), restated)
+    return Units(
+        values, codes, first.astype(np.int32), *find_dependence(values, one_list), restated
+    )
 
 
 def agree(units: Units, left: Array, right: Array) -> Agreement:

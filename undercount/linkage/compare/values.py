@@ -30,6 +30,12 @@ class Values:
     script: Array  # by code, that of its first letter; 0 unless the field mixes scripts
     u: Array  # by code and level, the share of the field's records at that level from the value
 
+    def sketch_of(self, codes: Array) -> Array:
+        """A missing value's is 0."""
+        sketches = np.zeros(codes.shape, np.uint64)
+        sketches[codes >= 0] = self.sketch[codes[codes >= 0]]
+        return sketches
+
     def parts(self) -> list[slice]:
         """The fields that make up each field of the study."""
         starts = [*np.unique(self.source).tolist(), len(self.source)]

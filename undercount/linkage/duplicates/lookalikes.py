@@ -23,7 +23,7 @@ _FEW_ALIKE = 0.01  # a share of identical records that could move the estimate n
 def tells_apart(units: Units, personal: Array) -> bool:
     """`personal` has the fields that people who live together seldom share."""
     values, needed = units.values, np.log2(len(units.codes))
-    bits = units.bits(np.arange(len(units.codes)))
+    bits = units.bits()
     named, spare = bits[values.kinds == NAME].sum(), bits.sum() - needed
     if not named:
         return bool((personal & (values.kinds == TEXT) & (bits >= needed - _NEARLY_UNIQUE)).any())

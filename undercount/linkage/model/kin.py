@@ -117,7 +117,7 @@ def _roles(
         if related[date] @ weight > related[other] @ weight:
             common[other] = common[date]
 
-    filled = units.filled(np.arange(len(units.codes))) > _MOSTLY_FILLED
+    filled = units.filled() > _MOSTLY_FILLED
     named = np.flatnonzero((kinds == NAME) & filled)
     named = (
         named

@@ -6,6 +6,8 @@ a relative. Its odds are multiplied by (1 − q̄)/(1 − q), where q is the sha
 a plain match and q̄ that of all entities. The same holds where whole households are missed.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from undercount.compiled import Array
@@ -15,26 +17,31 @@ _LEAST_GAIN = 20.0  # in log likelihood: far more than choosing among the fields
 _LEAST_MISSED = 0.1  # even a good survey misses about this share of its areas' people
 
 
-def local_factors(places: Array, settled: Array) -> Array:
-    """`places` has the entities' codes in the fields that neighbours share.
+def local_factors(places: Iterable[Array], settled: Array) -> Array:
+    """`places` has the entities' codes in each field that neighbours share.
 
     The neighbourhood is the field that best predicts whether an entity is settled from the others.
     """
-    overall = (settled.sum() + 0.5) / (len(settled) + 1)
-    best = np.full(len(settled), overall)
-    best_fit = _log_likelihood(best, settled) + _LEAST_GAIN
-    for codes in places.T:
-        known, place = codes >= 0, codes + 1
-        others = (np.bincount(place)[place] - 1) * known
-        found = (np.bincount(place, settled)[place] - settled) * known
+    found = np.count_nonzero(settled)
+    overall = (found + 0.5) / (len(settled) + 1)
+    best_fit = found * np.log(overall) + (len(settled) - found) * np.log(1 - overall) + _LEAST_GAIN
+    factors = np.ones(len(settled), np.float32)
+    for codes in places:
+        # Place 0 is for those who lack the field.
+        place = np.maximum(codes - codes.min(initial=codes.max(initial=0), where=codes >= 0) + 1, 0)
+        place[codes < 0] = 0
+        everyone = np.bincount(place, minlength=1)
+        plain = np.bincount(place[settled], minlength=len(everyone))
         for strength in _STRENGTHS:
-            share = (found + strength * overall) / (others + strength)
-            if (fit := _log_likelihood(share, settled)) > best_fit:
-                best, best_fit = share, fit
-    # A few who are all settled do not show that nobody is ever missed.
-    factors: Array = (1 - overall) / np.maximum(1 - best, min(_LEAST_MISSED, 1 - overall))
-    return factors.astype(np.float32)
-
-
-def _log_likelihood(share: Array, settled: Array) -> float:
-    return float(np.log(np.where(settled, share, 1 - share)).sum())
+            # By place, the share among the others, for an unsettled entity and for a settled one.
+            others = np.maximum(everyone - 1, 0)
+            shares = np.clip([plain, plain - 1], 0, others) + strength * overall
+            shares /= others + strength
+            shares[:, 0] = overall
+            fit = (everyone - plain) @ np.log(1 - shares[0]) + plain @ np.log(shares[1])
+            if fit > best_fit:
+                # A few who are all settled do not show that nobody is ever missed.
+                missed = np.maximum(1 - shares, min(_LEAST_MISSED, 1 - overall))
+                by_place = ((1 - overall) / missed).astype(np.float32)
+                best_fit, factors = fit, np.where(settled, by_place[1, place], by_place[0, place])
+    return factors

@@ -32,11 +32,27 @@ def number_values(values: pl.Series) -> tuple[Array, pl.Series]:
 
     Values are told apart by a 64-bit hash, which is many times faster than by their text.
     """
-    hashes = values.hash().to_numpy(writable=True)
-    slots = np.full(2 ** (2 * len(hashes)).bit_length(), -1, np.int32)
+    numbers, firsts = number_hashes(values.hash().to_numpy(writable=True))
+    return numbers, values[firsts]
+
+
+def number_hashes(hashes: Array) -> tuple[Array, Array]:
+    """Each hash's number in order of first appearance, and where each number first appears."""
+    slots = np.full(2 ** (3 * len(hashes) // 2 + 1).bit_length(), -1, np.int32)
     numbers, firsts = np.empty(len(hashes), np.int32), np.empty(len(hashes), np.int32)
     count = _number(hashes, slots, numbers, firsts, np.empty_like(hashes))
-    return numbers, values[firsts[:count]]
+    return numbers, firsts[:count]
+
+
+def code_numbers(numbers: Array) -> CodedColumn:
+    """A column of labels from 0, or −1, that are only ever equal or not, and have no spelling."""
+    used = np.zeros(numbers.max(initial=-1) + 2, bool)
+    used[numbers] = True
+    ranks = np.cumsum(used, dtype=np.int32) - np.int32(1)
+    ranks[-1] = -1
+    return CodedColumn(
+        ranks[numbers], pl.Series(np.flatnonzero(used[:-1]), dtype=pl.Int32).to_frame()
+    )
 
 
 def code_column(values: pl.Series) -> CodedColumn:

@@ -7,12 +7,17 @@ import numpy as np
 import polars as pl
 
 from undercount.compiled import Array, in_threads
-from undercount.linkage.prepare.coding import CodedColumn, code_column, number_values
+from undercount.frames import Frame, take
+from undercount.linkage.prepare.coding import CodedColumn, code_column, number_hashes, number_values
 from undercount.linkage.prepare.dates import without_heaps
 from undercount.linkage.prepare.placeholders import placeholder_names
 from undercount.linkage.prepare.standardise import standardise_column
-from undercount.linkage.result import DUPLICATES
 from undercount.records import HOUSEHOLD, ID, SET_ASIDE, FieldKind, Records
+
+# The pairs that the search for duplicates scored, by their rows in the list's frame.
+SCORED_ROWS = pl.Schema(
+    {"row": pl.UInt32, "other_row": pl.UInt32, "probability": pl.Float64, "merged": pl.Boolean}
+)
 
 
 @dataclass(frozen=True)
@@ -23,11 +28,11 @@ class People:
     """
 
     name: str
-    ids: pl.DataFrame  # ID, and `row` in the list's frame
+    row: Array  # in the list's frame
     person: Array
     columns: dict[str, CodedColumn]  # every field, all missing if the list lacks it
     household: Array | None  # numbered in order of first record, or −1
-    duplicates: pl.DataFrame = field(default_factory=DUPLICATES.to_frame)  # the scored pairs
+    duplicates: pl.DataFrame = field(default_factory=SCORED_ROWS.to_frame)
     faults: tuple[str, ...] = ()  # what was found wrong with the list, in words
 
     @property
@@ -40,7 +45,7 @@ class People:
         columns = {name: column.take(order) for name, column in self.columns.items()}
         household = None if self.household is None else self.household[order]
         return replace(
-            self, ids=self.ids[order], person=person[order], columns=columns, household=household
+            self, row=self.row[order], person=person[order], columns=columns, household=household
         )
 
 
@@ -49,28 +54,38 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
     frame = records.in_scope()
 
     def code(name: str) -> CodedColumn:
-        typed = frame[name] if name in frame.columns else pl.Series(name, [None] * frame.height)
-        numbers, distinct = number_values(typed.cast(pl.String))
+        typed = frame[name] if name in frame.columns else pl.repeat(None, frame.height, eager=True)
+        numbers, distinct = number_values(typed.cast(pl.String).alias(name))
+        del typed
         column = code_column(standardise_column(distinct, fields[name])).take(numbers)
         return without_heaps(column) if fields[name] == "date" else column
 
     coded = list(in_threads(code, fields, threads if frame.height > 5000 else 1))
-    order = _order(coded, frame.select(name for name in (HOUSEHOLD, ID) if name in frame.columns))
-    household = None
-    if HOUSEHOLD in frame.columns and frame[HOUSEHOLD].null_count() < frame.height:
-        labels = frame[HOUSEHOLD][order]
-        household = np.where(labels.is_null().to_numpy(), -1, number_values(labels)[0])
-    columns = {name: column.take(order) for name, column in zip(fields, coded, strict=True)}
-    ids = pl.DataFrame([frame[ID], _rows_in_scope(records).alias("row")])[order]
-    people = People(records.name, ids, np.arange(len(order)), columns, household)
+    order = _order(coded, frame)
+    columns = {name: coded.pop(0).take(order) for name in fields}
+    person = np.arange(len(order), dtype=np.int32)
+    people = People(
+        records.name, _rows_in_scope(records)[order], person, columns, _households(frame, order)
+    )
     return _without_placeholders(people, fields)
 
 
-def _rows_in_scope(records: Records) -> pl.Series:
-    rows = pl.int_range(records.frame.height, dtype=pl.UInt32, eager=True)
+def _households(frame: Frame, order: Array) -> Array | None:
+    if HOUSEHOLD not in frame.columns:
+        return None
+    labels = frame[HOUSEHOLD]
+    lacking, hashes = labels.is_null().to_numpy(), labels.hash().to_numpy()
+    del labels
+    return None if lacking.all() else np.where(lacking[order], -1, number_hashes(hashes[order])[0])
+
+
+def _rows_in_scope(records: Records) -> Array:
+    rows = np.arange(records.frame.height, dtype=np.uint32)
     flags = [name for name in SET_ASIDE if name in records.frame.columns]
     return (
-        rows.filter(~records.frame.select(pl.any_horizontal(flags)).to_series()) if flags else rows
+        rows[~records.frame.select(pl.any_horizontal(flags)).to_series().to_numpy()]
+        if flags
+        else rows
     )
 
 
@@ -90,21 +105,30 @@ def _without_placeholders(people: People, fields: Mapping[str, FieldKind]) -> Pe
     return replace(people, columns=people.columns | names, faults=(fault,))
 
 
-def _order(columns: list[CodedColumn], ties: pl.DataFrame) -> Array:
-    """The field with most values leads, which puts likely matches close together in memory."""
-    words, free = [np.zeros(ties.height, np.int64)], 63
-    for column in sorted(columns, key=lambda each: -each.spellings.height):
-        bits = column.spellings.height.bit_length()
-        if bits > free:
-            words.append(np.zeros(ties.height, np.int64))
-            free = 63
-        words[-1] = (words[-1] << bits) | (column.codes + 1)
-        free -= bits
-    order = np.argsort(words[0])
-    same = np.diff(words[0][order]) == 0
-    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+def _order(columns: list[CodedColumn], frame: Frame) -> Array:
+    """The field with most values leads, which puts likely matches close together in memory.
+
+    Records that are alike in every field go by their household, and then by their id.
+    """
+    order, group = np.arange(frame.height, dtype=np.int32), np.zeros(frame.height, np.int64)
+    tied = (
+        order.copy()
+    )  # the places in `order` that are not yet settled; `group` numbers their runs
+    waiting = sorted(columns, key=lambda each: -each.spellings.height)
+    while waiting and len(tied):
+        rows, free = order[tied], 63 - int(group[-1]).bit_length()
+        while waiting and (bits := waiting[0].spellings.height.bit_length()) <= free:
+            group <<= bits
+            group |= waiting.pop(0).codes[rows] + 1
+            free -= bits
+        rising = np.argsort(group)
+        order[tied], group = rows[rising], group[rising]
+        same = group[1:] == group[:-1]
+        still = np.append(same, False) | np.append(False, same)
+        tied, group = tied[still], np.cumsum(np.append(False, ~same)[still])
     if len(tied):
         rows = order[tied]
-        keys = pl.DataFrame({str(i): word[rows] for i, word in enumerate(words)}).hstack(ties[rows])
-        order[tied] = rows[keys.select(pl.arg_sort_by(keys.columns)).to_series().to_numpy()]
+        keys = take(frame, pl.Series(rows), [n for n in (HOUSEHOLD, ID) if n in frame.columns])
+        rising = keys.select(pl.arg_sort_by(pl.Series(group), *keys.columns)).to_series().to_numpy()
+        order[tied] = rows[rising]
     return order
