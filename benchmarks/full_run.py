@@ -22,6 +22,7 @@ from pathlib import Path
 
 import psutil
 
+from undercount.cli import terminal
 from undercount.flows.runtime import prefect_server
 from undercount.readers.files import read_table, write_csv
 from undercount.simulation.clerk import answer
@@ -167,7 +168,7 @@ def main():
     options = parser.parse_args()
     with (
         tempfile.TemporaryDirectory(dir=options.work) as folder,
-        prefect_server(lambda message: print(message, file=sys.stderr)),
+        prefect_server(terminal.say, terminal.say, lambda: None),
     ):
         runs, size = measure_all(options.records, Path(folder).absolute())
     report(options.records, size, runs)

@@ -57,7 +57,8 @@ def test_the_answer_comes_first_then_the_sections_in_order_with_no_network(show)
     ]
     assert "in doubt" in page.locator("#assumptions tr", has_text="disagree on sex").inner_text()
     assert "1,237 records lack it" in page.locator("#gates").inner_text()
-    assert page.locator("script, [src], [href]:not([href^='#'], [href^='data:'])").count() == 0
+    outside = page.locator("script, [src], [href]:not([href^='#'], [href^='data:'])")
+    assert [each.get_attribute("href") for each in outside.all()] == ["methodology.html"]
 
     synthetic = page.get_by_text("These are synthetic, not measured")
     assert not synthetic.is_visible()

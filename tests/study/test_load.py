@@ -90,7 +90,7 @@ PATH = "path = 'data\\pes.csv'"
         ("#first", 'weight = "w"', "Put the survey after the census"),
         ("#second", 'erroneous = "e"', "`erroneous` belongs to the first list only"),
         ("#second", 'weight = "w"\n[[lists]]\nname = "c"\ncluster = "e"', "one sample survey"),
-        ("#second", '[[lists]]\nname = "c"\n' * 7, "a limit of 8"),
+        ("#second", '[[lists]]\nname = "c"\n' * 39, "a limit of 40"),
         ("#second", QUERY + '"DB"', "either `query` or `path`"),
         (PATH, 'query = "select 1"', "needs one of `connection_env`"),
         ("#second", '[estimation]\nmodel = "census + pse"', "unknown list, 'pse'"),

@@ -90,7 +90,7 @@ def command(
     if current and read_manifest(current).study not in demos:
         raise InputError(f"{folder.root} holds a real study's results. Give --out another folder.")
 
-    with terminal.progress("Starting") as tell, prefect_server(tell, load_flows):
+    with terminal.progress("Starting") as tell, prefect_server(tell, terminal.say, load_flows):
         from undercount.flows.coverage import full_run
 
         tell("Making up a population, and lists of it")

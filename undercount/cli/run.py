@@ -42,7 +42,7 @@ def command(
 
     from undercount.flows.runtime import prefect_server
 
-    with terminal.progress("Starting") as tell, prefect_server(tell, load_flows):
+    with terminal.progress("Starting") as tell, prefect_server(tell, terminal.say, load_flows):
         from undercount.flows.coverage import full_run, stratum_rerun
 
         path, root = str(study.absolute()), str(folder.root)

@@ -9,6 +9,7 @@ from prefect.runtime import flow_run
 
 from undercount.errors import InputError
 from undercount.flows import clerical, rematch, steps
+from undercount.flows.linkage import link_lists
 from undercount.flows.publishing import Outcome, publish_run
 from undercount.flows.run import start_run
 from undercount.flows.sources import find_sources
@@ -57,7 +58,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             run.note(kept)
         sources = find_sources(run)
         lists = steps.ingest_lists(run, sources)
-        undecided = steps.link_lists(run, lists)
+        undecided = link_lists(run, lists)
         samples = rematch.draw_and_read(run, lists, undecided, sources.inputs)
         answered = samples.answered
         decided, linked = clerical.apply_decisions(

@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, TypeVarTuple
+from typing import Any, Generic, TypeVar, TypeVarTuple
 
 from prefect import get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -17,6 +18,7 @@ from undercount.errors import GateError
 from undercount.expectations.gate import enforce
 from undercount.flows.alerts import failed_calls
 from undercount.flows.crashes import attended
+from undercount.flows.forecast import Pace, with_time_left
 from undercount.flows.runtime import progress_log
 from undercount.quoting import screened
 from undercount.records import Records
@@ -37,12 +39,21 @@ R = TypeVar("R")
 _SECONDS_BETWEEN_NEWS = 3
 
 
+@dataclass(frozen=True)
+class Pending(Generic[R]):
+    """A task that has been sent."""
+
+    result: Callable[[], Stored[R]]  # waits for it
+
+
 @dataclass
 class Run:
     path: Path  # of the study file
     study: Study
     folder: ResultsFolder
     workers: TaskRunner[Any]
+    has_cluster: bool
+    pace: Pace = field(default_factory=Pace)
     checks: list[Check] = field(default_factory=list)  # after disclosure control
     notes: list[str] = field(default_factory=list)
     timings: list[Timing] = field(default_factory=list)
@@ -53,12 +64,37 @@ class Run:
         """Keep these lists' values out of all that the run and its tasks say from now on."""
         self.screen = screen_for(self.study, lists.load, gated=True)
 
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """The records of each list, once they have been read."""
+        return self.pace.sizes
+
     def do(self, stage: Stage[*Args, R], subject: str, *arguments: *Args) -> Stored[R]:
-        """Run one task here."""
+        """Run one task here, where the users' own files are."""
         job = self._job(stage.name, subject, arguments)
-        progress_log.info(job.title)
-        state = stage.task(**job.parameters(), return_state=True)
-        return self._record(stage.name, job, state.result())
+        progress_log.info(with_time_left(job.title, self.pace.seconds(stage.name, subject)))
+        done = stage.task(**job.parameters(), return_state=True).result()
+        forget_shared()
+        if not done.cached:
+            self.pace.observe(stage.name, subject, done.seconds)
+        return self._record(stage.name, job, done, on_cluster=False)
+
+    def send(self, stage: Stage[*Args, R], subject: str, *arguments: *Args) -> Pending[R]:
+        """Start a task on the cluster. Without one it runs now, as two may not fit in memory."""
+        if not self.has_cluster:
+            stored = self.do(stage, subject, *arguments)
+            return Pending(lambda: stored)
+        job = self._job(stage.name, subject, arguments)
+        future = self.workers.submit(stage.task, job.parameters())
+
+        def wait() -> Stored[R]:
+            progress_log.info(with_time_left(job.title, self.pace.seconds(stage.name, subject)))
+            done = future.result()
+            if not done.cached:
+                self.pace.observe(stage.name, subject, done.seconds)
+            return self._record(stage.name, job, done, on_cluster=True)
+
+        return Pending(cache(wait))
 
     def fan_out(
         self, stage: Stage[*Args, R], work: Mapping[str, tuple[*Args]]
@@ -66,12 +102,16 @@ class Run:
         """Run a task for each subject, on this machine's cores or on the cluster."""
         jobs = [self._job(stage.name, subject, arguments) for subject, arguments in work.items()]
         futures = [self.workers.submit(stage.task, job.parameters()) for job in jobs]
-        results, told = [], -float("inf")
-        for job, future in zip(jobs, futures, strict=True):
-            if time.monotonic() - told > _SECONDS_BETWEEN_NEWS:
-                progress_log.info(job.title)
-                told = time.monotonic()
-            results.append(self._record(stage.name, job, future.result()))
+        results: list[Stored[R]] = []
+        start, told = time.monotonic(), -float("inf")
+        for subject, job, future in zip(work, jobs, futures, strict=True):
+            if (now := time.monotonic()) - told > _SECONDS_BETWEEN_NEWS:
+                left = self.pace.seconds(stage.name, subject)
+                if len(results) > 1:  # the first may have ended with others beside it
+                    left = (now - start) / len(results) * (len(jobs) - len(results))
+                progress_log.info(with_time_left(job.title, left))
+                told = now
+            results.append(self._record(stage.name, job, future.result(), self.has_cluster))
         forget_shared()
         return tuple(results)
 
@@ -94,6 +134,11 @@ class Run:
             monitor.announce_stop(self.study.name, stopped)
         enforce(checks)
 
+    def say(self, text: str) -> None:
+        """News that should stay on the terminal, where progress is overwritten."""
+        get_run_logger().info(text)
+        progress_log.warning(text)
+
     def note(self, text: str) -> None:
         text = self.screen(text)
         get_run_logger().info(text)
@@ -114,10 +159,16 @@ class Run:
     def _job(self, stage: str, subject: str, arguments: tuple[Any, ...]) -> Job:
         return Job(self.folder, f"{stage}: {subject}" if subject else stage, arguments, self.screen)
 
-    def _record(self, stage: str, job: Job, done: Done[R]) -> Stored[R]:
+    def _record(self, stage: str, job: Job, done: Done[R], on_cluster: bool) -> Stored[R]:
         seconds = round(done.seconds, 3)
         self.timings.append(
-            Timing(stage=stage, task=job.title, seconds=seconds, cached=done.cached)
+            Timing(
+                stage=stage,
+                task=job.title,
+                seconds=seconds,
+                cached=done.cached,
+                on_cluster=on_cluster,
+            )
         )
         self.used.add(done.result.name)
         return done.result
@@ -138,7 +189,7 @@ def start_run(study: str, out: str | None, dask: str | None) -> Iterator[Run]:
                 refuse_without_links(folder)
                 recover(folder)
                 # The study may have been corrected while this run waited for the folder.
-                run = Run(path, load_study(path), folder, workers, notes=undelivered)
+                run = Run(path, load_study(path), folder, workers, bool(dask), notes=undelivered)
                 with screened(lambda text: run.screen(text)):
                     yield run
     except GateError:

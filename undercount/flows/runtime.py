@@ -30,7 +30,13 @@ from undercount.tasks.errors import TransientError, server_failure
 progress_log = logging.getLogger("undercount.progress")
 
 _START_SECONDS, _STOP_SECONDS = 600, 10
-_ROUTINE_LOGGERS = ("prefect.flow_runs", "prefect.task_run", "EventsWorker", "APILogWorker")
+_ROUTINE_LOGGERS = (
+    "prefect.flow_runs",
+    "prefect.task_run",
+    "EventsWorker",
+    "APILogWorker",
+    progress_log.name,
+)
 _LAST_WORDS = 300  # characters of the server's log to show if it fails
 
 
@@ -89,13 +95,15 @@ def _is_local(url: str) -> bool:
 
 
 @contextmanager
-def prefect_server(tell: Callable[[str], None], meanwhile: Callable[[], object]) -> Iterator[None]:
-    """Flows called inside report to a server, and their progress goes to `tell`.
+def prefect_server(
+    tell: Callable[[str], None], say: Callable[[str], None], meanwhile: Callable[[], object]
+) -> Iterator[None]:
+    """Flows called inside report to a server. Progress goes to `tell`, and lasting news to `say`.
 
     If a server has to be started, `meanwhile` is called during the wait.
     """
     server = nullcontext() if _has_server(tell) else _own_server(tell, meanwhile)
-    with server, _relayed(tell):
+    with server, _relayed(tell, say):
         require_server()
         try:
             yield
@@ -158,12 +166,12 @@ def _bypass_proxies(url: str) -> None:
 
 
 @contextmanager
-def _relayed(tell: Callable[[str], None]) -> Iterator[None]:
+def _relayed(tell: Callable[[str], None], say: Callable[[str], None]) -> Iterator[None]:
     """The command reports progress and errors in its own words. Prefect's go to its UI alone."""
 
     class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            tell(record.getMessage())
+            (say if record.levelno > logging.INFO else tell)(record.getMessage())
 
     def is_news(record: logging.LogRecord) -> bool:
         return record.levelno >= logging.WARNING and not record.name.startswith(_ROUTINE_LOGGERS)

@@ -1,22 +1,24 @@
 """The parts of the full run, in their order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from undercount.coverage.estimation.stratum import StratumEstimate
 from undercount.coverage.result import Coverage
 from undercount.coverage.strata.stratify import Stratified, selects
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.variance.choice import BATCHES
+from undercount.flows.forecast import forecast_needs, refuse_small_disk
 from undercount.flows.run import Run
 from undercount.flows.sources import Sources
-from undercount.linkage.prepare.people import People
-from undercount.linkage.result import Linkage, Step
+from undercount.linkage.blocking.order import LONG_LIST
+from undercount.linkage.result import Linkage
 from undercount.readers.words import listing
 from undercount.rematch.result import Rematch
 from undercount.results.cache import Stored
 from undercount.results.manifest import Inputs
+from undercount.study.lists.files import guess_records
 from undercount.study.settings import Study
-from undercount.tasks import clerical, estimate, gates, ingest, linkage
+from undercount.tasks import estimate, gates, ingest
 from undercount.tasks.ingest import Lists
 
 Strata = dict[str, Stored[StratumEstimate]]
@@ -25,38 +27,30 @@ Strata = dict[str, Stored[StratumEstimate]]
 def ingest_lists(run: Run, sources: Sources) -> Lists:
     columns = run.study.estimation.for_reading()
     study = run.reading("census_day", "strata").model_copy(update={"estimation": columns})
-    each = tuple(
-        run.do(ingest.read, name, study, index, sources.rows.get(name, sha256))
+    work = {
+        name: (study, index, sources.rows.get(name, sha256))
         for index, (name, sha256) in enumerate(sources.inputs.lists.items())
-    )
+    }
+    # The length of a list that is not plain text shows only once it has been read.
+    run.pace.sizes = guessed = {one.name: guess_records(one) for one in study.lists}
+    if all(guessed.values()):
+        _foresee(run, guessed, ingest.read.is_kept(run.folder, *work[study.lists[0].name]))
+    each = tuple(run.do(ingest.read, name, *arguments) for name, arguments in work.items())
     lists = run.do(ingest.reconcile, "", study, each)
+    run.pace.sizes = {one.name: one.frame.height for one in ingest.load_columns(lists)}
+    if not all(guessed.values()):
+        _foresee(run, run.sizes, begun=True)
     run.gate(run.do(gates.check_inputs, "", study, lists))
     run.protect(lists)
     return lists
 
 
-def link_lists(run: Run, lists: Lists) -> Stored[Linkage]:
-    """The linkage before clerical decisions, which therefore never cause a new one."""
-    fields, seed = run.study.fields, run.study.seed
-    settings = run.study.linkage.model_copy(update={"decisions": None})
-    names = [one.name for one in run.study.lists]
-    people: list[Stored[People]] = []
-    for index, name in enumerate(names):
-        records = run.do(ingest.select_fields, name, lists, index, tuple(fields))
-        people.append(run.do(linkage.merge_duplicates, name, records, fields, settings, seed))
-
-    steps: tuple[Stored[Step], ...] = ()
-    for count, name in enumerate(names[1:], start=2):
-        candidates = run.do(linkage.block, name, people[:count], steps, fields, settings, seed)
-        chunks = run.do(linkage.count_chunks, name, candidates).load()
-        work = {f"{name}, chunk {at + 1} of {chunks}": (candidates, at) for at in range(chunks)}
-        comparisons = run.fan_out(linkage.compare, work)
-        steps += (run.do(linkage.link, name, candidates, comparisons, settings),)
-        linked = run.do(linkage.collect_entities, name, people[:count], steps)
-        if count == len(names) and any(one.entity for one in run.study.lists):
-            linked = run.do(clerical.import_links, "", linked, lists, tuple(fields))
-        run.gate(run.do(gates.check_linkage, name, lists, linked), final=count == len(names))
-    return linked
+def _foresee(run: Run, sizes: Mapping[str, int], begun: bool) -> None:
+    """Say what long lists need, and stop if the disk is too small."""
+    if sum(sizes.values()) > LONG_LIST:
+        needs = forecast_needs(list(sizes.values()), len(run.study.fields))
+        run.say(str(needs))
+        refuse_small_disk(needs, run.folder.root, run.folder.cache.size() if begun else 0)
 
 
 def grouping(run: Run, *sections: str) -> Study:

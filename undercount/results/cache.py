@@ -129,6 +129,11 @@ class Cache:
         finally:
             disk.remove(draft)
 
+    def size(self) -> int:
+        """In bytes. A file that several entries share counts once."""
+        files = (file.stat() for file in self.folder.glob("[!.]*/*"))
+        return sum({each.st_ino: each.st_size for each in files}.values())
+
     def prune(self, keep: Collection[str], unused_since: float) -> tuple[int, int]:
         """Remove entries last used before a time. Returns their number and the bytes freed."""
         entries = freed = 0

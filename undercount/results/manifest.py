@@ -35,6 +35,7 @@ class Timing(_Part):
     task: str
     seconds: float
     cached: bool
+    on_cluster: bool = False
 
 
 class Making(_Part):

@@ -1,6 +1,7 @@
-"""Writes any value that passes between stages as Parquet files and one JSON file, and reads it.
+"""Writes any value that passes between stages as Parquet, numpy and JSON files, and reads it.
 
-There is no pickle, so reading a folder that someone else made runs none of their code.
+There is no pickle, so reading a folder that someone else made runs none of their code. Arrays are
+mapped from their files, so a task takes memory only for the parts that it touches.
 """
 
 import dataclasses
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from undercount.frames import PackedFrame
 from undercount.results import disk
@@ -33,6 +35,16 @@ def write_value(folder: Path, value: object) -> None:
     def table(frame: pl.DataFrame) -> str:
         name = f"{next(numbers)}.parquet"
         frame.rechunk().write_parquet(folder / name, compression_level=1, statistics=False)
+        return name
+
+    def array(values: NDArray[Any]) -> str:
+        name = f"{next(numbers)}.npy"
+        with (folder / name).open("wb") as file:
+            flat = values.ravel()
+            np.lib.format.write_array_header_1_0(
+                file, np.lib.format.header_data_from_array_1_0(flat)
+            )
+            file.write(flat.data)  # numpy's own writing hides why a disk refused it
         return name
 
     def piece(packed: bytes | Path) -> str:
@@ -64,9 +76,7 @@ def write_value(folder: Path, value: object) -> None:
                 kept = None if item.kept is None else table(item.kept.to_frame("kept"))
                 return {"pieces": pieces, "heights": item.heights, "kept": kept}
             case np.ndarray() if item.dtype.kind in "biuf":
-                flat = item.ravel()
-                small = flat.size <= _INLINE
-                values = flat.tolist() if small else table(pl.DataFrame({"values": flat}))
+                values = item.ravel().tolist() if item.size <= _INLINE else array(item)
                 return {"array": values, "dtype": item.dtype.name, "shape": item.shape}
         if dataclasses.is_dataclass(item) and not isinstance(item, type):
             names = [field.name for field in dataclasses.fields(item)]
@@ -111,7 +121,9 @@ def read_value(
                 }
                 return PackedFrame(tuple(heights), files, kept and table(kept).to_series())
             case {"array": values, "dtype": dtype, "shape": shape}:
-                if isinstance(values, str):
+                if isinstance(values, str) and values.endswith(".npy"):
+                    values = np.load(folder / values, mmap_mode="c", allow_pickle=False)
+                elif isinstance(values, str):  # as the first release stored it
                     values = table(values).to_series().to_numpy(writable=True)
                 return np.asarray(values, dtype=dtype).reshape(shape)
             case {"class": name, "fields": members}:

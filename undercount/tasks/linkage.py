@@ -1,11 +1,15 @@
 """Linking each list to the entities so far."""
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import chain
 from typing import cast
 
 import polars as pl
 
+from undercount.compiled import in_threads
 from undercount.coverage.strata.stratify import Stratified
+from undercount.linkage.blocking.order import Partition
 from undercount.linkage.candidates import block as blocking
 from undercount.linkage.candidates import screen as comparing
 from undercount.linkage.candidates.block import Candidates
@@ -22,7 +26,7 @@ from undercount.results.links import entity_table, pair_table
 from undercount.results.store import read_value
 from undercount.study.settings import LinkageSettings
 from undercount.tasks.ingest import Lists, load_columns
-from undercount.tasks.stage import load_shared, stage
+from undercount.tasks.stage import load_shared, stage, threads_each
 
 Fields = dict[str, FieldKind]
 
@@ -48,31 +52,31 @@ def block(
 
 
 @stage
-def count_chunks(candidates: Stored[Candidates]) -> int:
-    """Say how many tasks will compare the candidates."""
-    return load_shared(candidates).chunks
-
-
-@stage
-def compare(candidates: Stored[Candidates], chunk: int) -> Comparisons:
-    """Make the comparison vectors of one chunk of the candidates."""
-    return comparing.compare(load_shared(candidates), chunk)
+def compare(candidates: Stored[Candidates], index: int, count: int) -> tuple[Comparisons, ...]:
+    """Make the comparison vectors of one partition of the people's candidates."""
+    loaded = load_shared(candidates)
+    chunks = range(loaded.chunks)[Partition(index, count).of(loaded.chunks)]
+    return tuple(in_threads(partial(comparing.compare, loaded), chunks, threads_each(count)))
 
 
 @stage
 def link(
     candidates: Stored[Candidates],
-    comparisons: Sequence[Stored[Comparisons]],
+    comparisons: Sequence[Stored[tuple[Comparisons, ...]]],
     settings: LinkageSettings,
 ) -> Step:
     """Fit the model, and link each person to at most one entity."""
-    return assigning.assign(candidates.load(), load_all(comparisons), settings)
+    return assigning.assign(candidates.load(), [*chain(*load_all(comparisons))], settings)
 
 
 @stage
-def collect_entities(people: Sequence[Stored[People]], steps: Sequence[Stored[Step]]) -> Linkage:
+def collect_entities(
+    records: Sequence[Stored[Records]],
+    people: Sequence[Stored[People]],
+    steps: Sequence[Stored[Step]],
+) -> Linkage:
     """Give every record its entity."""
-    return collect(load_all(people), load_all(steps))
+    return collect(load_all(records), load_all(people), load_all(steps))
 
 
 @stage

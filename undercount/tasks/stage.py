@@ -11,6 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.states import Completed
 
+from undercount.cores import usable_cores
 from undercount.errors import InputError
 from undercount.results.cache import Stored, code_version, digest_of, entry_name
 from undercount.results.folder import ResultsFolder
@@ -80,9 +81,16 @@ class Stage(Generic[*Args, R]):
             retry_condition_fn=is_transient,
         )
 
+    def is_kept(self, folder: ResultsFolder, *arguments: *Args) -> bool:
+        """Whether the cache has an entry for these arguments."""
+        return (folder.cache.folder / self._entry(arguments)).is_dir()
+
     def is_current(self, stored: Stored[R], *arguments: *Args) -> bool:
         """Whether a result is the one that these arguments would find in the cache."""
-        return stored.name == entry_name(self._prefix, digest_of(code_version(), arguments))
+        return stored.name == self._entry(arguments)
+
+    def _entry(self, arguments: tuple[Any, ...]) -> str:
+        return entry_name(self._prefix, digest_of(code_version(), arguments))
 
 
 def stage(function: Callable[[*Args], R]) -> Stage[*Args, R]:
@@ -109,13 +117,20 @@ def _refuse_other_machine(job: Job) -> None:
 
 _sharing = threading.Lock()
 _shared: dict[str, object] = {}
+_MOST_SHARED = 2  # as many as one task takes
+
+
+def threads_each(tasks: int) -> int:
+    """The cores that are left for each task of a fan-out, if all run on this machine."""
+    return max(usable_cores() // tasks, 1)
 
 
 def load_shared(stored: Stored[R]) -> R:
     """Load what all the tasks of a fan-out need, once in each process."""
     with _sharing:
         if stored.digest not in _shared:
-            _shared.clear()
+            if len(_shared) == _MOST_SHARED:
+                del _shared[next(iter(_shared))]
             _shared[stored.digest] = stored.load()
         return cast(R, _shared[stored.digest])
 

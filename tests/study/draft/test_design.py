@@ -93,6 +93,7 @@ def test_neither_the_draft_nor_its_warnings_quote_a_record(tmp_path):
     _, _, warnings = draft(tmp_path, census.drop("name"), pes)
     said = warnings + (tmp_path / "study.toml").read_text(encoding="utf-8")
     values = {*census["forename"], *census["surname"], *census["born"], *census["household"]}
+    values.remove("1900-01-01")  # software's empty date, which a warning may name
     assert not [value for value in values if value and len(value) > 4 and value in said]
 
 

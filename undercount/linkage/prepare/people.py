@@ -111,9 +111,7 @@ def _order(columns: list[CodedColumn], frame: Frame) -> Array:
     Records that are alike in every field go by their household, and then by their id.
     """
     order, group = np.arange(frame.height, dtype=np.int32), np.zeros(frame.height, np.int64)
-    tied = (
-        order.copy()
-    )  # the places in `order` that are not yet settled; `group` numbers their runs
+    tied = order.copy()  # the unsettled places in `order`, whose runs `group` numbers
     waiting = sorted(columns, key=lambda each: -each.spellings.height)
     while waiting and len(tied):
         rows, free = order[tied], 63 - int(group[-1]).bit_length()

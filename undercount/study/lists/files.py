@@ -11,10 +11,24 @@ from undercount.study.lists.columns import column_kinds
 from undercount.study.lists.roles import role_headings
 from undercount.study.settings import ListSettings, Study
 
+_HEAD = 2**20  # bytes
+
 
 def list_files(settings: ListSettings) -> list[Path]:
     """Each part of the list, then any dictionary. A list from a database has none."""
     return files_read(settings.path, settings.dictionary) if settings.path else []
+
+
+def guess_records(settings: ListSettings) -> int:
+    """About how many records a list in plain text has, from its first lines. Otherwise 0."""
+    files = list_files(settings)
+    try:
+        with files[0].open("rb") as file:
+            head = file.read(_HEAD)
+        size = sum(each.stat().st_size for each in files)
+    except (IndexError, OSError):
+        return 0
+    return 0 if b"\0" in head else head.count(b"\n") * size // max(len(head), 1)
 
 
 def list_sha256(settings: ListSettings) -> str:
