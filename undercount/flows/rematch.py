@@ -91,7 +91,7 @@ def _answered_design(
         return fresh, ()
     key, name = ("duplicates", DUPLICATES_DESIGN) if about == "own" else ("path", DESIGN)
     asked = run.do(rematch.read_questions, "", *file, lists, about).load()
-    draw = find_draw(run.folder, name, asked, fresh.load().lazy(), inputs.lists)
+    draw = find_draw(run.folder, name, asked, rematch.scan_design(fresh), inputs.lists)
     if draw.earlier is None:
         return fresh, draw.changed
     run.note(

@@ -4,9 +4,10 @@ from collections.abc import Collection
 
 import polars as pl
 
-from undercount.frames import Frame, batches, compacted, take, unpacked
+from undercount.frames import Frame, batches, compacted, take
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
+from undercount.rematch.ids import rows_with
 from undercount.rematch.people import records_of
 
 CANDIDATES = 4
@@ -20,8 +21,7 @@ def best_candidates(
 
     `asked` has the same columns, with a candidate that must be shown, or null. The linkage's best
     fill all places but one. The rest go to the records that share the rarest values, which evens
-    out the number shown and can bring back a match that blocking lost. `own` holds just the records
-    that are asked about.
+    out the number shown and can bring back a match that blocking lost.
     """
     ids = asked["record_id"]
     if own.name == other.name:
@@ -29,7 +29,9 @@ def best_candidates(
     else:
         scored = _by_linkage(ids, own.name, other.name, linkage)
     leading = pl.int_range(pl.len()).over("record_id") < CANDIDATES - 1
-    shared = _by_shared_values(unpacked(own.frame), other.in_scope(), fields)
+    shared = scored.clear()
+    if fields:
+        shared = _by_shared_values(rows_with(ids, own, fields), other.in_scope(), fields)
     ranked = pl.concat([asked.drop_nulls(), scored.filter(leading), shared, scored])
     if own.name == other.name:
         ranked = ranked.filter(pl.col("record_id") != pl.col("candidate"))

@@ -109,14 +109,20 @@ def draw_duplicates(
     """Draw `size` records of each list that is not `unique`. Returns DESIGN."""
     if all(each.unique for each in lists):
         return DESIGN.to_frame()
-    people, frames = index_people(linkage), []
-    for position, records in enumerate(lists):
-        if not records.unique:
-            bins = find_duplicates(linkage, people, position).bins()
-            ids = people.ids[position]["record_id"]
-            rng = np.random.default_rng([seed, len(lists), position])
-            frames.append(draw_list(records.name, ids, bins, size, rng))
+    frames = []
+    for position, (ids, bins) in _in_bins(linkage, lists).items():
+        rng = np.random.default_rng([seed, len(lists), position])
+        frames.append(draw_list(lists[position].name, ids, bins, size, rng))
     return pl.concat(frames)
+
+
+def _in_bins(linkage: Linkage, lists: Sequence[Records]) -> dict[int, tuple[pl.Series, Bins]]:
+    people = index_people(linkage)
+    return {
+        at: (people.ids[at]["record_id"], find_duplicates(linkage, people, at).bins())
+        for at, records in enumerate(lists)
+        if not records.unique
+    }
 
 
 def duplicate_questions(design: pl.DataFrame) -> pl.DataFrame:

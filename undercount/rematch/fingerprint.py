@@ -8,6 +8,7 @@ import polars as pl
 
 from undercount.frames import BATCH, Frame, batches
 from undercount.records import ID, Records
+from undercount.rematch.ids import order_of
 
 FINGERPRINT = "fingerprint"  # the sheet's last column: those of the two lists, joined by a hyphen
 # The first letter of a fingerprint. It changes whenever a release reads some values differently.
@@ -25,7 +26,7 @@ def fingerprints(lists: Sequence[Records], fields: Collection[str]) -> dict[str,
     for one in lists:
         held = sorted(set(fields) & set(one.frame.columns))
         frame = one.in_scope()
-        order = _order_of(frame[ID])
+        order = _reordering(frame[ID])
         digests = (_digest(frame, name, order) for name in (ID, *held))
         found[one.name] = _READING + ".".join(digests)
     return found
@@ -43,8 +44,8 @@ def is_same_list(then: str, now: str) -> bool:
     return old_ids == new_ids and shared >= (fewest if same_reading else fewest / 2)
 
 
-def _order_of(ids: pl.Series) -> pl.Series | None:
-    return None if ids.is_sorted() else ids.arg_sort()
+def _reordering(ids: pl.Series) -> pl.Series | None:
+    return None if ids.is_sorted() else order_of(ids)
 
 
 def _digest(frame: Frame, name: str, order: pl.Series | None) -> str:

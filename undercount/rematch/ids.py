@@ -1,14 +1,51 @@
-"""Finding the records behind ids that have been typed, or been through a spreadsheet."""
+"""Finding the records behind ids, even those that were typed or went through a spreadsheet."""
 
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from undercount.frames import BATCH, Frame, by_batch, take
-from undercount.records import ID
+from undercount.records import ID, Records
 
 _KEPT_DIGITS = 15  # a spreadsheet's precision
 _TELLING_RUN = 5
+_LEADING_BYTES = 32  # of an id, that are sorted as a number. Each takes a byte for every record
+
+
+def order_of(ids: pl.Series) -> pl.Series:
+    """As `arg_sort`, but sooner: numbers are sorted, and only their ties as text."""
+    if len(ids) < 2 or ids.is_sorted():
+        return pl.int_range(len(ids), dtype=pl.UInt32, eager=True)
+    keys = _as_numbers(ids)
+    order = np.argsort(keys).astype(np.uint32)
+    keys.sort()
+    same = keys[1:] == keys[:-1]
+    tied = np.append(same, False) | np.append(False, same)
+    order[tied] = order[tied][ids.gather(order[tied]).arg_sort().to_numpy()]
+    return pl.Series(order)
+
+
+def _as_numbers(ids: pl.Series) -> NDArray[np.uint64]:
+    """Each byte is a digit, in the least base that holds it, for as many as fit in a number."""
+    width = min(int(ids.str.len_bytes().to_numpy().max()), _LEADING_BYTES)
+    padded = (pl.col("id").cast(pl.Binary) + pl.lit(bytes(width))).bin.slice(0, width)
+    as_bytes = padded.bin.reinterpret(dtype=pl.Array(pl.UInt8, width))
+    digits = np.zeros((width, len(ids)), dtype=np.uint8)
+    for at in range(0, len(ids), BATCH):
+        part = ids.slice(at, BATCH).to_frame("id").select(as_bytes)
+        digits[:, at : at + BATCH] = part.to_series().to_numpy().T
+    keys, possible = np.zeros(len(ids), dtype=np.uint64), 1
+    for digit in digits:
+        least = digit.min()
+        base = int(digit.max() - least) + 1
+        possible *= base
+        if possible > 2**64:
+            break
+        keys *= base
+        keys += digit - least
+    return keys
 
 
 def places_of(ids: pl.Series, frame: Frame, column: str = ID) -> pl.Series:
@@ -16,6 +53,12 @@ def places_of(ids: pl.Series, frame: Frame, column: str = ID) -> pl.Series:
     if ids.is_empty():
         return pl.Series(dtype=pl.UInt32)
     return by_batch(frame, lambda batch: batch[column].is_in(ids.implode()), [column]).arg_true()
+
+
+def rows_with(ids: pl.Series, one: Records, fields: Iterable[str]) -> pl.DataFrame:
+    """The records that have these ids, with those of the fields that their list holds."""
+    columns = [name for name in (ID, *fields) if name in one.frame.columns]
+    return take(one.frame, places_of(ids, one.frame), columns)
 
 
 def numbered(ids: pl.Series, frame: Frame) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.result import Linkage, Step
+from undercount.rematch.ids import order_of
 from undercount.rematch.people import list_people
 from undercount.rematch.result import DESIGN, VERDICTS
 
@@ -96,15 +97,13 @@ def draw_list(
     name: str, ids: pl.Series, bins: Bins, size: int, rng: np.random.Generator
 ) -> pl.DataFrame:
     """DESIGN for one list, from the `ids` of those in `bins`."""
-    score, number, taken = bins.score, bins.bin.astype(np.uint8), allocate(bins, size)
-    if not ids.is_sorted():
-        order = ids.arg_sort()
-        ids, score, number = ids.gather(order), score[order.to_numpy()], number[order.to_numpy()]
+    order, taken = order_of(ids), allocate(bins, size)
+    number = bins.bin.astype(np.uint8)[order.to_numpy()]
     drawn = _lowest_lots(number, taken, rng)
     inclusion = (taken / np.maximum(bins.sizes, 1))[number]
     columns = {
-        "record_id": ids,
-        "score": score,
+        "record_id": ids.gather(order),
+        "score": bins.score[order.to_numpy()],
         "bin": number,
         "inclusion": inclusion,
         "drawn": drawn,

@@ -1,20 +1,18 @@
 """Questions as tables that a person can fill in."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 
 import polars as pl
 
-from undercount.frames import take, unpacked
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
 from undercount.rematch.candidates import CANDIDATES, best_candidates
 from undercount.rematch.duplicates import duplicate_questions
 from undercount.rematch.fingerprint import FINGERPRINT, Fingerprints, fingerprints
-from undercount.rematch.ids import places_of
+from undercount.rematch.ids import rows_with
 from undercount.rematch.lots import in_random_order, lot
 from undercount.rematch.reconciliation import second_look
-from undercount.rematch.result import REVIEWER, VERDICTS
+from undercount.rematch.result import QUESTION, REVIEWER, VERDICTS
 from undercount.rematch.sample import questions
 from undercount.study.settings import Study
 
@@ -71,29 +69,42 @@ def sheet_of(
     has a `match_id`, that record is among them, unmarked. `only_scored` spares the slow search for
     candidates that the linkage never met. `keys` spares working out the lists' fingerprints again.
     """
-    by_name = {one.name: one for one in lists}
     keys = keys or fingerprints(lists, study.fields)
     columns = _columns(tuple(study.fields))
     if "match_id" not in asked.columns:
         asked = asked.with_columns(match_id=pl.lit(None, pl.String))
-    searched = () if only_scored else study.fields
-    rows = {}
-    for (own, other), part in asked.with_row_index("place").group_by("list", "other_list"):
+    found = _candidates(lists, linkage, asked, () if only_scored else study.fields)
+    candidates = found.rows_by_key(QUESTION)
+    values = {}
+    for one in lists:
+        ids = [
+            asked.filter(list=one.name)["record_id"],
+            found.filter(other_list=one.name)["candidate"],
+        ]
+        held = rows_with(pl.concat(ids), one, study.fields).iter_rows(named=True)
+        values[one.name] = {row[ID]: [row.get(field) for field in study.fields] for row in held}
+    rows = []
+    for own, record, other in asked.select(QUESTION).iter_rows():
+        row = [own, record, other, None, None, *values[own][record]]
+        shown = (candidate for (candidate,) in candidates.get((own, record, other), ()))
+        for name in sorted(shown, key=lambda name: lot(study.seed, "sheet", own, record, name)):
+            row += [name, *values[other][name]]
+        row += [None] * (len(columns) - len(row) - 1)
+        rows.append([*row, f"{keys[own]}-{keys[other]}"])
+    return pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
+
+
+def _candidates(
+    lists: Sequence[Records], linkage: Linkage, asked: pl.DataFrame, searched: Collection[str]
+) -> pl.DataFrame:
+    """QUESTION, and each `candidate` to show."""
+    by_name = {one.name: one for one in lists}
+    found = [pl.DataFrame(schema=dict.fromkeys([*QUESTION, "candidate"], pl.String))]
+    for (own, other), part in asked.group_by("list", "other_list"):
         named = part.select("record_id", candidate="match_id")
-        sought = _only(by_name[own], part["record_id"], study)
-        found = best_candidates(named, sought, by_name[other], linkage, searched)
-        candidates = found.rows_by_key("record_id")
-        ours = _values(sought, study)
-        theirs = _values(_only(by_name[other], found["candidate"], study), study)
-        for place, record in part.select("place", "record_id").iter_rows():
-            row = [own, record, other, None, None, *ours[record]]
-            shown = (candidate for (candidate,) in candidates.get(record, ()))
-            for one in sorted(shown, key=lambda one: lot(study.seed, "sheet", own, record, one)):
-                row += [one, *theirs[one]]
-            row += [None] * (len(columns) - len(row) - 1)
-            rows[place] = [*row, f"{keys[own]}-{keys[other]}"]
-    ordered = [rows[place] for place in sorted(rows)]
-    return pl.DataFrame(ordered, schema=dict.fromkeys(columns, pl.String), orient="row")
+        best = best_candidates(named, by_name[own], by_name[other], linkage, searched)
+        found.append(best.with_columns(list=pl.lit(own), other_list=pl.lit(other)))
+    return pl.concat(found, how="diagonal")
 
 
 def _columns(fields: tuple[str, ...]) -> list[str]:
@@ -110,14 +121,3 @@ def _columns(fields: tuple[str, ...]) -> list[str]:
     for candidate in CANDIDATE_IDS:
         columns += [candidate, *(free(candidate.removesuffix("id") + field) for field in fields)]
     return [*columns, FINGERPRINT]
-
-
-def _only(one: Records, ids: pl.Series, study: Study) -> Records:
-    """The list with just these records, and their fields."""
-    columns = [name for name in (ID, *study.fields) if name in one.frame.columns]
-    return replace(one, frame=take(one.frame, places_of(ids, one.frame), columns))
-
-
-def _values(one: Records, study: Study) -> dict[str, list[str | None]]:
-    rows = unpacked(one.frame).iter_rows(named=True)
-    return {row[ID]: [row.get(field) for field in study.fields] for row in rows}

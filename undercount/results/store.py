@@ -101,7 +101,8 @@ def read_value(
         scan = pl.scan_parquet(folder / name, glob=False, hive_partitioning=False)
         if columns is not None:
             scan = scan.select(each for each in scan.collect_schema() if each in columns)
-        return scan.collect().rechunk()
+        read = scan.collect().get_columns()[::-1]  # each is let go once it has been copied
+        return pl.DataFrame([read.pop().rechunk() for _ in range(len(read))])
 
     def decode(item: Any) -> Any:
         match item:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from undercount.frames import compacted
 from undercount.linkage.result import Linkage
 from undercount.readers.files import write_csv
 from undercount.rematch import duplicates, sample, sheet, verdicts
@@ -52,7 +53,7 @@ def write_sheet(
             study,
             load_columns(lists, *study.fields),
             load_links(linkage),
-            design.load(),
+            _drawn(design),
             keys.load(),
         ),
         linkage,
@@ -65,7 +66,7 @@ def write_duplicates_sheet(
 ) -> bytes:
     """Make rematch_duplicates.csv."""
     asked = sheet.duplicates_sheet(
-        study, load_columns(lists, *study.fields), load_links(linkage), design.load(), keys.load()
+        study, load_columns(lists, *study.fields), load_links(linkage), _drawn(design), keys.load()
     )
     return as_csv(asked, linkage)
 
@@ -115,13 +116,22 @@ def read_verdicts(
 ) -> Rematch:
     """Read and check the verdicts, their second look and the verdicts on duplicates."""
     first, second, twice = (file[0] if file else None for file in files)
-    designs = design.load(), duplicates_design.load()
+    # Those who were not drawn matter only once there are verdicts to extrapolate to them.
+    designs = design.load(), duplicates_design.load() if twice else _drawn(duplicates_design)
     rematch = verdicts.read_rematch(
         study, load_columns(lists, *study.fields), *designs, first, second, twice, keys.load()
     )
     for file in filter(None, files):
         refuse_if_changed(*file)
     return rematch
+
+
+def scan_design(design: Design) -> pl.LazyFrame:
+    return pl.scan_parquet(design.table_file(), glob=False, hive_partitioning=False)
+
+
+def _drawn(design: Design) -> pl.DataFrame:
+    return pl.DataFrame(map(compacted, scan_design(design).filter("drawn").collect()))
 
 
 def as_csv(questions: pl.DataFrame, beside: Stored[Linkage]) -> bytes:

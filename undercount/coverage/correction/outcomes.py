@@ -9,8 +9,8 @@ import polars as pl
 from scipy import special
 
 from undercount.estimators.table import Bools, Floats, Ints
-from undercount.frames import Frame
-from undercount.rematch.ids import numbered
+from undercount.frames import BATCH, Frame
+from undercount.rematch.ids import numbered, order_of
 from undercount.rematch.people import NOBODY
 from undercount.rematch.sample import SCORE_CUTS, Bins, allocate
 
@@ -79,8 +79,13 @@ def read_outcomes(
     `asked` has the name and the record ids of each list asked about, and `stratum` is by case. The
     design is joined by record id, so it holds even if it was drawn from another linkage.
     """
-    if design["record_id"].equals(cases["record_id"]):
-        design = design.with_columns(cases["case"])
+    order, ids = order_of(cases["record_id"]), cases["record_id"]
+    same = len(ids) == design.height and all(
+        ids.gather(order.slice(at, BATCH)).equals(design["record_id"].slice(at, BATCH))
+        for at in range(0, len(ids), BATCH)
+    )
+    if same:
+        design = design.with_columns(cases["case"].gather(order))
     else:
         design = design.join(cases, on="record_id", maintain_order="left")
     band, score_then = np.full(len(bins.bin), _NO_BAND), bins.score.copy()
