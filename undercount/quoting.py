@@ -143,7 +143,9 @@ class Screen:
         known = _own_words() | _words(" ".join([self.spared, *chain(*labelled)]))
         quoted = {"".join(found).lower() for found in _QUOTED.findall(text)}
         figures = _figures(text)
-        return (_words(text) - figures - known) | (figures & quoted) - _words(self.spared)
+        spared = _words(self.spared)
+        known |= {f"{table}.{word}" for table in ("values", "columns") for word in spared}
+        return (_words(text) - figures - known) | (figures & quoted) - spared
 
     def _holding(self, words: set[str]) -> Iterator[tuple[set[str], set[str]]]:
         """For each column that holds some of the words: those, and the words of its codes."""

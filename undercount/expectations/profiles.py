@@ -91,15 +91,17 @@ def column_profile(study: Study, lists: Sequence[Records]) -> list[dict[str, Any
 
 
 def _hashed_tallies(frame: Frame, name: str, kind: FieldKind) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The `count` of each value, and tallies of the hashes of its terms, a batch's after another's.
+    """The records' `count` by value, and by the hash of each term. A hash may have many rows.
 
     A name's terms are its words, so that their order does not matter. Any other value is one term.
     """
     value, terms = pl.col("value"), []
     for batch in batches(frame, [name]):
-        own = tallies.tally(batch[name])
         if kind == "name":
-            own = own.with_columns(value.str.extract_all(r"[\w'’]+")).explode("value")
+            words = value.str.extract_all(r"[\w'’]+")
+            own = tallies.tally(batch[name]).with_columns(words).explode("value")
+        else:
+            own = batch.select(value=pl.first(), count=pl.lit(1, pl.UInt32)).drop_nulls()
         terms.append(own.with_columns(tallies.hash_of(value.str.to_lowercase())))
     joined = pl.concat(terms, rechunk=False)
     if kind != "name":

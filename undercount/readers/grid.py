@@ -16,6 +16,8 @@ from undercount.readers.table import TextTable, blanked
 from undercount.readers.values.digits import plain_digits
 from undercount.readers.words import counted, fold
 
+_ASCII = bytes(range(128))
+
 
 def from_grid(
     place: str, header: Header, columns: Iterable[pl.Series], rows: pl.Series
@@ -29,9 +31,15 @@ def trimmed_columns(columns: Iterable[pl.Series]) -> Frame:
     return pack_columns(_trimmed(column).alias(str(at)) for at, column in enumerate(columns))
 
 
-def trimmed(columns: Iterable[pl.Series], ascii_only: bool = False) -> pl.DataFrame:
+def trimmed(columns: Iterable[pl.Series], plain: bool = False) -> pl.DataFrame:
     """Some rows of a grid, as `from_cells` takes them."""
-    return pl.DataFrame({str(at): _trimmed(one, ascii_only) for at, one in enumerate(columns)})
+    return pl.DataFrame({str(at): _trimmed(one, plain) for at, one in enumerate(columns)})
+
+
+def is_plain(text: bytes) -> bool:
+    """Whether UTF-8 has no digit, mark or padding beyond ASCII, and so can be trimmed quickly."""
+    signs = pl.Series(list(set(text.translate(None, _ASCII).decode())), dtype=pl.String)
+    return _trimmed(signs).equals(signs) and not any(map(str.isspace, signs))
 
 
 def from_cells(
@@ -88,10 +96,8 @@ def empty(place: str) -> InputError:
     return InputError(f"{place} is empty. It needs a row of column names and rows below it.")
 
 
-def _trimmed(values: pl.Series, ascii_only: bool = False) -> pl.Series:
-    values = (
-        values.str.strip_chars() if ascii_only else plain_digits(values).str.strip_chars(PADDING)
-    )
+def _trimmed(values: pl.Series, plain: bool = False) -> pl.Series:
+    values = values.str.strip_chars() if plain else plain_digits(values).str.strip_chars(PADDING)
     return blanked(values, values == "")
 
 

@@ -17,6 +17,7 @@ _TOTAL = (
 _MAYBE_TOTAL = r"(?i)\b(?:sum|summe|somme|suma|soma|count|average|anzahl|jumla|razem)\b"
 _WORD = r"\p{L}"
 _NUMBER = r"^\d[\d.,]*$"
+_AFTER_DIGITS = ":"  # in the order of text, which is far quicker to test than a pattern
 _DATE = r"^\d+[-/.]\d+[-/.]\d+"
 _RULE = r"^(?:[-=_]{2,}|`{3})$"
 _SAMPLE = 2_000  # records that show what a column is like
@@ -78,7 +79,10 @@ def totals(frame: Frame, filled: pl.Series) -> pl.Series:
 
     def signs(rows: pl.DataFrame) -> pl.Series:
         count = rows.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
-        numbered = _cells(rows[worded], _NUMBER) > 0 if worded else count < 0
+        numbered = _marked(rows, pl.Series(dtype=pl.UInt32))
+        for column in rows.select(worded):
+            likely = (column < _AFTER_DIGITS).arg_true()
+            numbered |= _marked(rows, likely.filter(column[likely].str.contains(_NUMBER)))
         odd = (((count > 0) & (count < usual)) | numbered).arg_true()
         words = _cells(rows[odd], _WORD)
         wordless = odd.filter(words == 0)

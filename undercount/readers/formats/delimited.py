@@ -16,7 +16,7 @@ import polars as pl
 from undercount.errors import InputError
 from undercount.frames import Frame, pack
 from undercount.readers.formats.encodings import guess_note, in_utf8
-from undercount.readers.grid import empty, from_cells, too_wide, trimmed
+from undercount.readers.grid import empty, from_cells, is_plain, too_wide, trimmed
 from undercount.readers.headers import HEAD, Sought, find_header
 from undercount.readers.limits import MAX_COLUMNS
 from undercount.readers.pieces import Pieces, start_of, unix_lines, whole_lines
@@ -134,7 +134,7 @@ def _quickly(lines: Pieces, delimiter: str, skip: int, width: int) -> _Grid:
                 escaped = re.search(f"'{FORMULA}".encode(), data) or (
                     b"=" in data and b'="' in data
                 )
-                yield trimmed(map(_unescaped, frame) if escaped else frame, data.isascii())
+                yield trimmed(map(_unescaped, frame) if escaped else frame, is_plain(data))
                 # Polars is stricter with a first row, so later pieces are given a full one.
                 lead = delimiter.join("x" * width).encode() + b"\n"
 
