@@ -75,7 +75,9 @@ def reconcile(study: Study, lists: tuple[Stored[Records], ...]) -> tuple[Records
 @stage
 def select_fields(lists: Lists, index: int, fields: tuple[str, ...]) -> Records:
     """Keep of one list only what linkage reads, so that new strata do not relink."""
-    one: Records = read_value(lists.folder, (ID, HOUSEHOLD, *SET_ASIDE, *fields), index)
+    one: Records = read_value(
+        lists.folder, (ID, HOUSEHOLD, AREA, CLUSTER, *SET_ASIDE, *fields), index
+    )
     return replace(one, notes=())
 
 

@@ -14,9 +14,9 @@ from undercount.linkage.blocking.search import Reach, Searcher, split, united
 from undercount.linkage.candidates.settle import PlainMatches
 from undercount.linkage.compare.levels import DATE, EXACT, MISSING, NAME, NUMBER, OTHER, SWAPPED
 from undercount.linkage.compare.units import Agreement, Units, agree
+from undercount.linkage.compare.values import IMPLIED
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.matches import MatchClasses, evidence
-from undercount.records import HOUSEHOLD
 
 _MOST_PEOPLE = 4000  # which show a placeholder on one record in 500
 _ALIKE = 32  # entities that look most like a person but for their numbers
@@ -54,7 +54,7 @@ def pairs_to_audit(
     pairs = (person[chosen] + np.int64(plain.entities)) << 32 | entity[chosen]
     if plain.few:
         # Candidates were chosen for near numbers, which would hide a shift in them.
-        others = ~np.isin(values.kinds, (DATE, NUMBER)) & (np.array(values.fields) != HOUSEHOLD)
+        others = ~np.isin(values.kinds, (DATE, NUMBER)) & ~np.isin(values.fields, IMPLIED)
         order = tuple(int(f) for f in np.argsort(-values.bits, kind="stable") if others[f])
         seekers, among = units.rows((number >= 0) & (number % step == 0)), units.rows(number < 0)
         everyone = Reach(_ALIKE, floor=-np.inf, most=_ALIKE)
@@ -81,7 +81,7 @@ def audit_fields(
     first_words = [slice(parts.start, parts.start + 1) for parts in values.divided(NAME)]
     for parts in values.parts() + first_words:
         name = values.fields[parts.start]
-        if name == HOUSEHOLD:
+        if name in IMPLIED:
             continue
         without = Agreement(agreement.level.copy(), agreement.rarity.copy())
         without.level[parts], without.rarity[parts] = MISSING, 1

@@ -13,7 +13,7 @@ from undercount.linkage.entities import number_entities
 from undercount.linkage.prepare.coding import CodedColumn, code_numbers
 from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
-from undercount.records import HOUSEHOLD, FieldKind
+from undercount.records import AREA, HOUSEHOLD, FieldKind
 
 
 def line_up(
@@ -38,6 +38,9 @@ def line_up(
         ]
         for name in fields
     }
+    # A survey's people are mostly in its own areas of the census, which leaves them few namesakes.
+    if people[-1].clustered and people[0].area:
+        columns[AREA] = [each.area or _blank(len(each.person)) for each in people]
     own = None
     housed = [each.household is not None for each in people]
     if housed[-1] and any(housed[:-1]):
@@ -51,6 +54,10 @@ def line_up(
     split_at = first[entities]
     larger = codes[:split_at] if entities >= count else codes[split_at:]
     return make_units(values, codes, first, larger), entities, own
+
+
+def _blank(records: int) -> CodedColumn:
+    return CodedColumn(np.full(records, -1, np.int32), pl.DataFrame(schema={AREA: pl.String}))
 
 
 def _lowered(column: CodedColumn, kind: FieldKind, shift: float) -> CodedColumn:

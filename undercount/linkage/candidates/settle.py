@@ -7,10 +7,10 @@ import numpy as np
 from undercount.compiled import Array, in_threads, spans
 from undercount.linkage.blocking.search import Pairs, split
 from undercount.linkage.compare.units import Units, agree
+from undercount.linkage.compare.values import IMPLIED
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.matches import MatchClasses, evidence
 from undercount.linkage.model.prior import common_odds
-from undercount.records import HOUSEHOLD
 
 _SETTLED_ODDS = 20  # of a plain match, against being no match or a rival's
 # With under this share of the shorter list settled, most people have no settled housemate.
@@ -57,7 +57,7 @@ class PlainMatches:
 
 def exact_copies(units: Units, pairs: Pairs) -> Pairs:
     """The pairs whose first records are the same throughout, in far more than chance could be."""
-    fields = [f for f, name in enumerate(units.values.fields) if name != HOUSEHOLD]
+    fields = [f for f, name in enumerate(units.values.fields) if name not in IMPLIED]
     one, two = (units.first[side] for side in split(pairs))
     for field in fields:
         same = units.codes[one, field] == units.codes[two, field]

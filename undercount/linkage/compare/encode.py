@@ -47,8 +47,8 @@ def encode(
 ) -> tuple[Array, Values]:
     """A code for each record of the lists and each column, or −1, and what the codes stand for.
 
-    A column that is not a field is a household, and is taken as a category. `counted` is how
-    much each record counts towards the frequencies, if a person may have several.
+    A column that is not a field is an area or a household, and is taken as a category. `counted`
+    is how much each record counts towards the frequencies, if a person may have several.
     """
     ends = np.cumsum([0] + [len(each.codes) for each in next(iter(columns.values()))])
     size, lists = int(ends[-1]), [slice(start, stop) for start, stop in pairwise(ends)]

@@ -8,6 +8,10 @@ import numpy as np
 from undercount.compiled import Array, kernel, prefetch
 from undercount.linkage.compare import levels
 from undercount.linkage.compare.levels import LEVEL_COUNT, MISSING, level_of, rarity_of
+from undercount.records import AREA, HOUSEHOLD
+
+# Compared like fields where the lists have them, though the study does not name them as such.
+IMPLIED = (AREA, HOUSEHOLD)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from undercount.linkage.candidates.screen import Comparisons
 from undercount.linkage.compare.aliases import with_aliases
 from undercount.linkage.compare.levels import NAME
 from undercount.linkage.compare.units import Agreement
+from undercount.linkage.compare.values import IMPLIED
 from undercount.linkage.decide.diagnose import diagnose
 from undercount.linkage.decide.doubt import model_doubt
 from undercount.linkage.decide.fit import LinkageModel, fit, pair_odds, starting_model
@@ -22,7 +23,6 @@ from undercount.linkage.model.kin import fit_kin
 from undercount.linkage.model.matches import as_clean_as
 from undercount.linkage.model.propagate import EVEN, ROUGH_SWEEPS, one_to_one
 from undercount.linkage.result import EVIDENCE, PAIRS, Step
-from undercount.records import HOUSEHOLD
 from undercount.study.settings import LinkageSettings
 
 # Enough to tell which pairs are matches, for learning aliases; and the most before giving up.
@@ -65,7 +65,7 @@ def assign(
     by_field = [
         pl.Series(EVIDENCE + values.fields[parts.start], reduce(np.add, ratios[parts]))
         for parts in values.parts()
-        if values.fields[parts.start] != HOUSEHOLD
+        if values.fields[parts.start] not in IMPLIED
     ]
     sizes = candidates.entities, candidates.people
     given = candidates.within.given & (values.kinds == NAME)

@@ -7,11 +7,10 @@ from undercount.compiled import Array
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.compare.levels import EXACT
 from undercount.linkage.compare.levels import LEVELS as LEVEL_NAMES
-from undercount.linkage.compare.values import Values
+from undercount.linkage.compare.values import IMPLIED, Values
 from undercount.linkage.decide.fit import LinkageModel
 from undercount.linkage.model.propagate import EVEN
 from undercount.linkage.result import CLASSES, LEVELS, WEIGHTS, Diagnostics
-from undercount.records import HOUSEHOLD
 
 _BIN = 2.0  # bits, in the histogram of weights
 # The fields are too weak if the model expects more wrong decisions than this share of the matches,
@@ -88,7 +87,7 @@ def _histogram(weight: Array, probability: Array) -> pl.DataFrame:
 def _household_fields(candidates: Candidates, model: LinkageModel) -> tuple[str, ...]:
     values, personal = candidates.units.values, candidates.within.personal
     shared = (values.fields[parts.start] for parts in values.parts() if not personal[parts].any())
-    return tuple(name for name in shared if name != HOUSEHOLD)
+    return tuple(name for name in shared if name not in IMPLIED)
 
 
 def _left_over(

@@ -11,8 +11,8 @@ import numpy as np
 
 from undercount.compiled import Array
 from undercount.linkage.compare.units import Units
+from undercount.linkage.compare.values import IMPLIED
 from undercount.linkage.model.classes import lean
-from undercount.records import HOUSEHOLD
 
 _MOST_KINDS = 16  # of each side; the rarest patterns of missing fields share the last
 # Prior pseudo-counts: records that match as often as their list's do, and matches that pair the
@@ -44,7 +44,7 @@ def find_sparseness(units: Units, entities: int) -> Sparseness:
     values = units.values
     pattern = np.zeros(len(units.codes), np.uint64)
     for bit, parts in enumerate(values.parts()):
-        if values.fields[parts.start] != HOUSEHOLD:
+        if values.fields[parts.start] not in IMPLIED:
             held = (units.codes[:, parts] >= 0).any(axis=1)
             pattern |= held.astype(np.uint64) << np.uint64(bit % 64)
     if len(pattern) >= len(units.first):

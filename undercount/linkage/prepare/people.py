@@ -12,7 +12,7 @@ from undercount.linkage.prepare.coding import CodedColumn, code_column, number_h
 from undercount.linkage.prepare.dates import without_heaps
 from undercount.linkage.prepare.placeholders import placeholder_names
 from undercount.linkage.prepare.standardise import standardise_column
-from undercount.records import HOUSEHOLD, ID, SET_ASIDE, FieldKind, Records
+from undercount.records import AREA, CLUSTER, HOUSEHOLD, ID, SET_ASIDE, FieldKind, Records
 
 # The pairs that the search for duplicates scored, by their rows in the list's frame.
 SCORED_ROWS = pl.Schema(
@@ -32,6 +32,8 @@ class People:
     person: Array
     columns: dict[str, CodedColumn]  # every field, all missing if the list lacks it
     household: Array | None  # numbered in order of first record, or −1
+    area: CodedColumn | None  # for a survey, its clusters
+    clustered: bool
     duplicates: pl.DataFrame = field(default_factory=SCORED_ROWS.to_frame)
     faults: tuple[str, ...] = ()  # what was found wrong with the list, in words
 
@@ -44,8 +46,14 @@ class People:
         order = np.argsort(person, kind="stable")
         columns = {name: column.take(order) for name, column in self.columns.items()}
         household = None if self.household is None else self.household[order]
+        area = self.area and self.area.take(order)
         return replace(
-            self, row=self.row[order], person=person[order], columns=columns, household=household
+            self,
+            row=self.row[order],
+            person=person[order],
+            columns=columns,
+            household=household,
+            area=area,
         )
 
 
@@ -64,9 +72,10 @@ def as_people(records: Records, fields: Mapping[str, FieldKind], threads: int | 
     order = _order(coded, frame)
     columns = {name: coded.pop(0).take(order) for name in fields}
     person = np.arange(len(order), dtype=np.int32)
-    people = People(
-        records.name, _rows_in_scope(records)[order], person, columns, _households(frame, order)
-    )
+    place = next((name for name in (CLUSTER, AREA) if name in frame.columns), None)
+    area = code_column(frame[place]).take(order) if place else None
+    rows, household = _rows_in_scope(records)[order], _households(frame, order)
+    people = People(records.name, rows, person, columns, household, area, place == CLUSTER)
     return _without_placeholders(people, fields)
 
 
