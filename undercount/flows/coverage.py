@@ -9,7 +9,7 @@ from prefect.runtime import flow_run
 
 from undercount.errors import InputError
 from undercount.flows import clerical, rematch, steps
-from undercount.flows.linkage import link_lists
+from undercount.flows.linkage import find_people, link_people
 from undercount.flows.publishing import Outcome, publish_run
 from undercount.flows.run import start_run
 from undercount.flows.sources import find_sources
@@ -29,8 +29,9 @@ from undercount.results.published import Stages, current_result, read_stages, re
 from undercount.results.queue import protect_queue
 from undercount.results.rerun import refuse_stale, select_strata
 from undercount.study.load import load_study
-from undercount.tasks import estimate, linkage
+from undercount.tasks import estimate, gates, linkage
 from undercount.tasks.clerical import write_queue
+from undercount.tasks.rematch import fingerprint_lists
 
 
 def _run_name() -> str:
@@ -58,33 +59,41 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             run.note(kept)
         sources = find_sources(run)
         lists = steps.ingest_lists(run, sources)
-        undecided = link_lists(run, lists)
-        samples = rematch.draw_and_read(run, lists, undecided, sources.inputs)
+        records, people = find_people(run, lists)
+        fingerprints = run.send(fingerprint_lists, "", lists, tuple(run.study.fields))
+        undecided = link_people(run, lists, records, people)
+        keys = fingerprints.result()
+        samples = rematch.draw_and_read(run, lists, keys, undecided, sources.inputs)
         answered = samples.answered
         decided, linked = clerical.apply_decisions(
-            run, lists, samples.keys, undecided, answered, sources.inputs
+            run, lists, keys, undecided, answered, sources.inputs
         )
-        stratified = run.do(estimate.stratify, "", steps.grouping(run), lists, linked)
-        tabulation = steps.tabulate_strata(run, lists, linked, stratified, answered, sources.inputs)
+
+        # What the estimate does not need is sent early, for a cluster's idle workers.
+        grouping = steps.grouping(run)
+        strata_found = run.send(estimate.stratify, "", grouping, lists, linked)
+        tables = {
+            PAIRS: run.send(linkage.list_pairs, "", decided),
+            DUPLICATE_PAIRS: run.send(linkage.list_duplicate_pairs, "", decided),
+        }
+        stratified = as_decided = strata_found.result()
+        tabulating = steps.tabulate_strata(run, lists, linked, stratified, answered, sources.inputs)
+        if decided.digest != linked.digest:
+            as_decided = run.do(estimate.stratify, "as decided", grouping, lists, decided)
+        tables[ENTITIES] = run.send(linkage.list_entities, "", lists, as_decided)
+        sheets = rematch.write_sheets(run, lists, linked, samples)
+        queue = run.send(write_queue, "", run.reading("seed"), lists, keys, decided)
+        classifying = run.send(estimate.classify_records, "", grouping, lists, stratified)
+
+        tabulation = tabulating.result()
+        run.gate(run.do(gates.check_tables, "", linked, tabulation))
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})
-
-        sheets = rematch.write_sheets(run, lists, linked, samples)
-        as_decided = stratified
-        if decided.digest != linked.digest:
-            as_decided = run.do(
-                estimate.stratify, "as decided", steps.grouping(run), lists, decided
-            )
-        entities = run.do(linkage.list_entities, "", lists, as_decided)
-        kinds = run.do(estimate.classify_records, "", steps.grouping(run), lists, stratified)
+        kinds = classifying.result()
+        tables[WEIGHTS] = run.send(estimate.list_weights, "", kinds, coverage)
         confidential: dict[str, bytes | Path] = {
-            ENTITIES: entities.table_file(),
-            WEIGHTS: run.do(estimate.list_weights, "", kinds, coverage).table_file(),
-            PAIRS: run.do(linkage.list_pairs, "", decided).table_file(),
-            DUPLICATE_PAIRS: run.do(linkage.list_duplicate_pairs, "", decided).table_file(),
-            QUEUE: run.do(
-                write_queue, "", run.reading("seed"), lists, samples.keys, decided
-            ).load(),
+            **{name: table.result().table_file() for name, table in tables.items()},
+            QUEUE: queue.result().load(),
             **samples.design_files(),
             DESIGN_LISTS: DrawnFrom(lists=sources.inputs.lists).model_dump_json().encode(),
         }
@@ -92,7 +101,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             lists=lists.name,
             linkage=linked.name,
             diagnostics=run.do(linkage.extract_diagnostics, "", linked).name,
-            sheets={name: stored.name for name, stored in sheets.items()},
+            sheets={name: sheet.result().name for name, sheet in sheets.items()},
             tabulation=tabulation.name,
             kinds=kinds.name,
             strata={label: stored.name for label, stored in strata.items()},

@@ -16,13 +16,19 @@ from undercount.tasks import clerical, gates, ingest, linkage, partitions
 from undercount.tasks.ingest import Lists
 
 
-def link_lists(run: Run, lists: Lists) -> Stored[Linkage]:
+def find_people(run: Run, lists: Lists) -> tuple[list[Stored[Records]], list[Stored[People]]]:
+    """What linkage reads of each list, and that with its duplicates merged."""
+    fields, names = tuple(run.study.fields), [one.name for one in run.study.lists]
+    records = [run.do(ingest.select_fields, n, lists, at, fields) for at, n in enumerate(names)]
+    return records, _merge_duplicates(run, dict(zip(names, records, strict=True)))
+
+
+def link_people(
+    run: Run, lists: Lists, records: Sequence[Stored[Records]], people: Sequence[Stored[People]]
+) -> Stored[Linkage]:
     """The linkage before clerical decisions, which therefore never cause a new one."""
     fields, settings = tuple(run.study.fields), _settings(run)
     names = [one.name for one in run.study.lists]
-    records = [run.do(ingest.select_fields, n, lists, at, fields) for at, n in enumerate(names)]
-    people = _find_people(run, dict(zip(names, records, strict=True)))
-
     steps: tuple[Stored[Step], ...] = ()
     for count, name in enumerate(names[1:], start=2):
         candidates = _block(run, names[:count], people[:count], steps)
@@ -37,7 +43,7 @@ def link_lists(run: Run, lists: Lists) -> Stored[Linkage]:
     return linked
 
 
-def _find_people(run: Run, records: dict[str, Stored[Records]]) -> list[Stored[People]]:
+def _merge_duplicates(run: Run, records: dict[str, Stored[Records]]) -> list[Stored[People]]:
     """Each stage is sent for every list before any is awaited, so a cluster takes them together."""
     given = run.study.fields, _settings(run), run.study.seed
     counts = {one.name: count_partitions(run.sizes[one.name]) for one in run.study.lists}
@@ -48,15 +54,13 @@ def _find_people(run: Run, records: dict[str, Stored[Records]]) -> list[Stored[P
         else run.send(linkage.merge_duplicates, name, one, *given)
         for name, one in records.items()
     }
-    coded = {name: people[name].result() for name in long}
-    plans = {name: run.send(partitions.plan_duplicates, name, coded[name], *given) for name in long}
-    scored = {}
+    plans = {n: run.send(partitions.plan_duplicates, n, people[n].result(), *given) for n in long}
     for name in long:
         plan, parts = plans[name].result(), _parts(name, counts[name])
         found = run.fan_out(partitions.find_duplicates, {t: (plan, *p) for t, p in parts.items()})
         work = {title: (plan, found, *part) for title, part in parts.items()}
-        scored[name] = plan, run.fan_out(partitions.score_duplicates, work)
-    people |= {n: run.send(partitions.merge_scored, n, coded[n], *scored[n]) for n in long}
+        scored = run.fan_out(partitions.score_duplicates, work)
+        people[name] = run.send(partitions.merge_scored, name, people[name].result(), plan, scored)
     return [each.result() for each in people.values()]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.flows.run import Run
+from undercount.flows.run import Pending, Run
 from undercount.linkage.result import Linkage
 from undercount.readers.words import listing
 from undercount.rematch.answers import About
@@ -33,7 +33,9 @@ class Samples:
         return {DESIGN: self.links.table_file(), DUPLICATES_DESIGN: self.duplicates.table_file()}
 
 
-def draw_and_read(run: Run, lists: Lists, linked: Stored[Linkage], inputs: Inputs) -> Samples:
+def draw_and_read(
+    run: Run, lists: Lists, keys: Keys, linked: Stored[Linkage], inputs: Inputs
+) -> Samples:
     settings, seed = run.study.rematch, run.study.seed
     verdicts, reconciled, duplicates = files = tuple(
         (path, sha256) if path and sha256 else None
@@ -43,11 +45,10 @@ def draw_and_read(run: Run, lists: Lists, linked: Stored[Linkage], inputs: Input
             (settings.duplicates, inputs.duplicates),
         )
     )
-    keys = run.do(rematch.fingerprint_lists, "", lists, tuple(run.study.fields))
-    fresh = run.do(rematch.draw_sample, "", linked, settings.size, seed)
-    links, changed = _answered_design(run, lists, inputs, fresh, verdicts, "earlier")
-    fresh = run.do(rematch.draw_duplicates, "", linked, lists, settings.size, seed)
-    twice, also_changed = _answered_design(run, lists, inputs, fresh, duplicates, "own")
+    first = run.send(rematch.draw_sample, "", linked, settings.size, seed)
+    second = run.send(rematch.draw_duplicates, "", linked, lists, settings.size, seed)
+    links, changed = _answered_design(run, lists, inputs, first.result(), verdicts, "earlier")
+    twice, also_changed = _answered_design(run, lists, inputs, second.result(), duplicates, "own")
 
     answered, changed = None, changed or also_changed
     if any(files):
@@ -65,7 +66,7 @@ def draw_and_read(run: Run, lists: Lists, linked: Stored[Linkage], inputs: Input
 
 def write_sheets(
     run: Run, lists: Lists, linked: Stored[Linkage], samples: Samples
-) -> dict[str, Stored[bytes]]:
+) -> dict[str, Pending[bytes]]:
     """The blank questions, by the name of their file."""
     given = run.reading("seed"), lists, samples.keys, linked
     if samples.answered is not None:
@@ -77,9 +78,9 @@ def write_sheets(
                 f"{run.folder.root / DISPUTED}; then point [rematch] reconciled at the answers."
             )
     return {
-        SAMPLE: run.do(rematch.write_sheet, "", *given, samples.links),
-        DUPLICATES: run.do(rematch.write_duplicates_sheet, "", *given, samples.duplicates),
-        DISPUTED: run.do(rematch.write_disputed_sheet, "", *given, samples.answered),
+        SAMPLE: run.send(rematch.write_sheet, "", *given, samples.links),
+        DUPLICATES: run.send(rematch.write_duplicates_sheet, "", *given, samples.duplicates),
+        DISPUTED: run.send(rematch.write_disputed_sheet, "", *given, samples.answered),
     }
 
 

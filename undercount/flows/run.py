@@ -80,10 +80,12 @@ class Run:
         return self._record(stage.name, job, done, on_cluster=False)
 
     def send(self, stage: Stage[*Args, R], subject: str, *arguments: *Args) -> Pending[R]:
-        """Start a task on the cluster. Without one it runs now, as two may not fit in memory."""
+        """Start a task on the cluster.
+
+        Without one it runs when it is awaited, since two at once might not fit in memory.
+        """
         if not self.has_cluster:
-            stored = self.do(stage, subject, *arguments)
-            return Pending(lambda: stored)
+            return Pending(cache(lambda: self.do(stage, subject, *arguments)))
         job = self._job(stage.name, subject, arguments)
         future = self.workers.submit(stage.task, job.parameters())
 

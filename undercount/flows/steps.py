@@ -1,6 +1,7 @@
 """The parts of the full run, in their order."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from undercount.coverage.estimation.stratum import StratumEstimate
 from undercount.coverage.result import Coverage
@@ -8,7 +9,7 @@ from undercount.coverage.strata.stratify import Stratified, selects
 from undercount.coverage.tables import Tabulation
 from undercount.coverage.variance.choice import BATCHES
 from undercount.flows.forecast import forecast_needs, refuse_small_disk
-from undercount.flows.run import Run
+from undercount.flows.run import Pending, Run
 from undercount.flows.sources import Sources
 from undercount.linkage.blocking.order import LONG_LIST
 from undercount.linkage.result import Linkage
@@ -66,13 +67,11 @@ def tabulate_strata(
     stratified: Stored[Stratified],
     answered: Stored[Rematch] | None,
     inputs: Inputs,
-) -> Stored[Tabulation]:
-    study = grouping(run, "rematch")
-    tabulation = run.do(
-        estimate.tabulate, "", study, lists, linked, stratified, answered, inputs.sex_ratios
-    )
-    run.gate(run.do(gates.check_tables, "", linked, tabulation))
-    return tabulation
+) -> Pending[Tabulation]:
+    given = grouping(run, "rematch"), lists, linked, stratified, answered, inputs.sex_ratios
+    if inputs.sex_ratios:  # a file of the user's, which a cluster may not see
+        return Pending(partial(run.do, estimate.tabulate, "", *given))
+    return run.send(estimate.tabulate, "", *given)
 
 
 def estimate_strata(
