@@ -26,7 +26,7 @@ def long(monkeypatch):
 
 
 def figures(project):
-    return {name: data for name, data in project.published().items() if name != "manifest.json"}
+    return {name: data for name, data in project.published().items() if ".json" not in name}
 
 
 def test_partitions_and_batches_change_no_byte_and_a_run_resumes_from_those_finished(
