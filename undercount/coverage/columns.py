@@ -113,7 +113,7 @@ def _first_values(values: pl.DataFrame, people: pl.DataFrame) -> pl.DataFrame:
     merged = (
         values[repeated["row"]]
         .group_by(repeated["person"].alias("@person"), maintain_order=True)
-        .agg(pl.all().drop_nulls().first())
+        .agg(pl.all().first(ignore_nulls=True))
     )
     row[several] = values.height + np.arange(merged.height)
     return pl.concat([values, merged.drop("@person")])[pl.Series(row)]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from undercount.coverage.correction.linkages import draw_linkages
+from undercount.coverage.correction.linkages import Linkages
 from undercount.coverage.correction.moves import Changes, carried, changes_by_verdict, predicted
 from undercount.coverage.correction.outcomes import Outcomes
 from undercount.coverage.correction.parts import Part, count_disputes, make_checks
@@ -258,12 +258,12 @@ def _unverified(
     size, keys = len(model.decided), model.keys
     by_model, naive = model.rows(keys)
     cases = model.cases(keys, model.bins.bin, by_model)
+    linkages = Linkages(model.step.pairs, cases.linked, replicates, seed)
 
     def departures(
         group: Ints, groups: int, weight: Floats, onto: Floats | None = None
     ) -> dict[str, Floats]:
-        rng = np.random.default_rng(seed)
-        drawn = draw_linkages(model.step.pairs, group, groups, weight, replicates, rng)
+        drawn, rng = linkages.departures(group, groups, weight)
         drawn += rng.standard_normal((replicates, 1)) * totals(group, groups, weight * model.doubt)
         match = cases.match_by(group, groups, weight)
         return {LINKAGE: drawn[..., None] * (match if onto is None else match @ onto)}

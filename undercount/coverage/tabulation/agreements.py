@@ -9,7 +9,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import by_some_people, places_among
+from undercount.compiled import Array, compiled
+from undercount.coverage.columns import UNKNOWN, by_some_people, places_among
 from undercount.coverage.survey.designs import Layout
 from undercount.coverage.tables import Agreements
 from undercount.coverage.totals import totals
@@ -18,7 +19,7 @@ from undercount.estimators.patterns import in_list
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.linkage.result import Linkage
 from undercount.records import FieldKind, Records
-from undercount.rematch.people import PeopleIndex
+from undercount.rematch.people import PeopleIndex, narrow
 from undercount.study.settings import Study
 
 _LEAST_FIELDS, _MOST_FIELDS = 3, 7  # each further field doubles the counting
@@ -74,27 +75,66 @@ def agreement_patterns(codes: Sequence[Ints], group: Ints, groups: int, first: B
     """
     counts = np.zeros((3, groups, 1 << len(codes)))
 
-    def count(subset: int, start: int, rows: Ints, block: Ints) -> None:
-        """`block` numbers the rows by their group and their values on the subset's fields."""
-        left = np.bincount(block, first[rows])
-        both = np.bincount(block)
-        right = both - left
-        owner = np.zeros(len(both), dtype=np.int64)
-        owner[block] = group[rows]
-        kinds = left * right, left * (left - 1) / 2, right * (right - 1) / 2
-        counts[:, :, subset] = [np.bincount(owner, pairs, groups) for pairs in kinds]
-        paired = both[block] > 1
-        for field in range(start, len(codes)):
-            kept = paired & (codes[field][rows] >= 0)
-            if kept.any():
-                key = block[kept] * (codes[field].max() + 1) + codes[field][rows[kept]]
-                count(subset | 1 << field, field + 1, rows[kept], _codes(pl.Series(key)))
+    columns, own = [narrow(each) for each in codes], narrow(group)
+    tally = np.zeros((max(groups, *(int(each.max(initial=0)) + 1 for each in codes)), 2), np.int32)
 
-    count(0, 0, np.arange(len(group)), group)
+    def count(subset: int, start: int, rows: Ints, ends: Ints, code: Ints) -> None:
+        """`rows` lie in blocks that agree on the group and on all of the subset but `code`."""
+        found = np.zeros((3, groups))
+        rows, ends = _split(rows, ends, code, own, first, tally, found)
+        counts[:, :, subset] = found
+        for field in range(start, len(codes)) if len(rows) else ():
+            count(subset | 1 << field, field + 1, rows, ends, columns[field])
+
+    count(0, 0, narrow(np.arange(len(own))), narrow([len(own)]), own)
     for field in range(len(codes)):
         without = np.flatnonzero(~in_list(np.arange(counts.shape[-1]), field))
         counts[..., without] -= counts[..., without | 1 << field]
     return counts
+
+
+@compiled
+def _split(
+    rows: Ints, ends: Ints, code: Ints, group: Ints, first: Bools, tally: Array, pairs: Floats
+) -> tuple[Ints, Ints]:
+    """Split each block of rows by `code`, and add up the `pairs` [kind, group] within the parts.
+
+    Returns the parts that hold a pair. `tally` is working space, and all zeros before and after.
+    """
+    values, met = code[rows], np.empty(len(tally), dtype=rows.dtype)
+    kept, kept_ends = np.empty_like(rows), np.empty(len(rows) // 2, dtype=ends.dtype)
+    start = filled = parts = 0
+    for end in ends:
+        distinct = 0
+        for at in range(start, end):
+            value = values[at]
+            if value >= 0:
+                if tally[value, 0] == 0:
+                    met[distinct] = at
+                    distinct += 1
+                tally[value, 0] += 1
+                tally[value, 1] += first[rows[at]]
+        for at in met[:distinct]:
+            value = values[at]
+            size, left = tally[value, 0], float(tally[value, 1])
+            if size > 1:
+                right, own = size - left, group[rows[at]]
+                pairs[0, own] += left * right
+                pairs[1, own] += left * (left - 1) / 2
+                pairs[2, own] += right * (right - 1) / 2
+                tally[value, 1] = filled  # from here on, where its next row goes
+                filled += size
+                kept_ends[parts] = filled
+                parts += 1
+        for at in range(start, end):
+            value = values[at]
+            if value >= 0 and tally[value, 0] > 1:
+                kept[tally[value, 1]] = rows[at]
+                tally[value, 1] += 1
+        for at in met[:distinct]:
+            tally[values[at], 0] = tally[values[at], 1] = 0
+        start = end
+    return kept[:filled], kept_ends[:parts]
 
 
 def sparse_shares(codes: Sequence[Ints], group: Ints, groups: int, first: Bools) -> Floats:
@@ -125,5 +165,8 @@ def field_codes(values: pl.DataFrame) -> list[Ints]:
 
 
 def _codes(values: pl.Series) -> Ints:
-    distinct = values.drop_nulls().unique(maintain_order=True)
-    return places_among(values, distinct).cast(pl.Int64).fill_null(-1).to_numpy()
+    return narrow(
+        places_among(values, values.drop_nulls().unique())
+        .fill_null(UNKNOWN)
+        .to_numpy(writable=True)
+    )
