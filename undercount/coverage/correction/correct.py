@@ -205,9 +205,8 @@ class Uncorrected:
         return read_outcomes(
             rematch.design.filter(list=name),
             settled.filter(pl.col("other_list") != name, list=name),
-            ids[position]
-            .select("record_id")
-            .with_columns(case=self.people.records[position]["person"]),
+            ids[position],
+            self.people.records[position]["person"],
             [(names[each], ids[each]) for each in range(position)],
             model.bins,
             model.stratum,
@@ -220,7 +219,8 @@ def _on_duplicates(
     return read_outcomes(
         rematch.duplicates_design.filter(list=name),
         settled.filter(list=name, other_list=name),
-        found.ids.select("record_id").with_row_index("case"),
+        found.ids,
+        pl.int_range(len(found.ids), dtype=pl.UInt32, eager=True),
         [(name, found.ids)],
         found.bins(),
         stratum[found.person],

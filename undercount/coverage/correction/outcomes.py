@@ -11,7 +11,7 @@ from scipy import special
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.frames import BATCH, Frame
 from undercount.rematch.ids import numbered, order_of
-from undercount.rematch.people import NOBODY
+from undercount.rematch.people import NOBODY, narrow
 from undercount.rematch.sample import SCORE_CUTS, Bins, allocate
 
 # With fewer resolved people than this, or than half of a small sample, one error would swamp all.
@@ -69,26 +69,19 @@ class Outcomes:
 def read_outcomes(
     design: pl.DataFrame,
     settled: pl.DataFrame,
-    cases: pl.DataFrame,
+    ids: Frame,
+    case_of: pl.Series,
     asked: Sequence[tuple[str, Frame]],
     bins: Bins,
     stratum: Ints,
 ) -> Outcomes:
-    """One list's DESIGN and settled verdicts. `cases` gives the `case` of each `record_id`.
+    """One list's DESIGN and settled verdicts. `case_of` gives the case of each of the `ids`.
 
     `asked` has the name and the record ids of each list asked about, and `stratum` is by case. The
     design is joined by record id, so it holds even if it was drawn from another linkage.
     """
-    order, ids = order_of(cases["record_id"]), cases["record_id"]
-    same = len(ids) == design.height and all(
-        ids.gather(order.slice(at, BATCH)).equals(design["record_id"].slice(at, BATCH))
-        for at in range(0, len(ids), BATCH)
-    )
-    if same:
-        design = design.with_columns(cases["case"].gather(order))
-    else:
-        design = design.join(cases, on="record_id", maintain_order="left")
-    band, score_then = np.full(len(bins.bin), _NO_BAND), bins.score.copy()
+    design = _with_cases(design, ids.select("record_id").with_columns(case=case_of))
+    band, score_then = narrow(np.full(len(bins.bin), _NO_BAND, np.int32)), bins.score.copy()
     band[design["case"].to_numpy()] = design["bin"].to_numpy()
     score_then[design["case"].to_numpy()] = design["score"].to_numpy()
     drawn = design.filter("drawn").unique("case", keep="first", maintain_order=True).sort("case")
@@ -96,10 +89,10 @@ def read_outcomes(
     band[case] = drawn["bin"].to_numpy()
 
     named_records = pl.concat(
-        numbered(settled["match_id"].drop_nulls(), ids).select(
+        numbered(settled["match_id"].drop_nulls(), own).select(
             match_id="record_id", named=pl.col("place").cast(pl.Int64), other_list=pl.lit(name)
         )
-        for name, ids in asked
+        for name, own in asked
     )
     rows = settled.join(drawn.select("record_id").with_row_index("place"), on="record_id")
     rows = rows.join(named_records, on=["other_list", "match_id"], how="left")
@@ -142,6 +135,18 @@ def read_outcomes(
     )
 
 
+def _with_cases(design: pl.DataFrame, cases: pl.DataFrame) -> pl.DataFrame:
+    """A design is in the order of its ids, which spares the join if it has a row for each case."""
+    order, ids = order_of(cases["record_id"]), cases["record_id"]
+    same = len(ids) == design.height and all(
+        ids.gather(order.slice(at, BATCH)).equals(design["record_id"].slice(at, BATCH))
+        for at in range(0, len(ids), BATCH)
+    )
+    if same:
+        return design.with_columns(cases["case"].gather(order))
+    return design.join(cases, on="record_id", maintain_order="left")
+
+
 def _post_strata(band: Ints, then: Floats, now: Floats, checked: Ints) -> Ints:
     """Each band, parted into those whose score stayed in it, fell below ½ or rose above.
 
@@ -149,10 +154,12 @@ def _post_strata(band: Ints, then: Floats, now: Floats, checked: Ints) -> Ints:
     a stratum's share of matches would be taken for an error, though the counts already hold it.
     """
     moved = np.digitize(then, SCORE_CUTS) != np.digitize(now, SCORE_CUTS)
-    kind, bands = moved * (1 + (now >= 0.5)), _NO_BAND + 1
-    resolved = np.bincount((kind * bands + band)[checked], minlength=3 * bands).reshape(3, bands)
-    sparse = resolved[kind, band] < _LEAST_IN_POST_STRATUM
-    return np.asarray(np.where(sparse, resolved.argmax(axis=0)[band], kind) * bands + band)
+    kind, bands = moved * (np.int8(1) + (now >= 0.5)), _NO_BAND + 1
+    cell = narrow(kind) * bands + band
+    resolved = np.bincount(cell[checked], minlength=3 * bands).reshape(3, bands)
+    sparse = resolved < _LEAST_IN_POST_STRATUM
+    joined = np.where(sparse, resolved.argmax(axis=0), np.arange(3)[:, None])
+    return narrow(joined * bands + np.arange(bands)).ravel()[cell]
 
 
 def _shortfall(

@@ -40,9 +40,11 @@ def correct_size(
 ) -> Part:
     """`links` are the outcomes of the list's step, if verified. The arrays are by person."""
     verified = outcomes is not None and not outcomes.shortfall
-    # By the model alone, a lone record that the search never scored changes nothing.
-    case = np.flatnonzero(verified | found.merged | (found.score > 0))
-    size, person, twin, score = len(case), found.person[case], found.twin[case], found.score[case]
+    # A lone record that the search never scored is a case only for verdicts to be extrapolated to.
+    scored = np.flatnonzero(found.merged | (found.score > 0))
+    case = slice(None) if verified else scored
+    person, score = found.person[case], found.score[case]
+    size, twin, chance = len(person), found.twin[scored], found.score[scored]
     by_verdict = np.zeros(len(stratum), dtype=np.int64)
     if links is not None:
         by_verdict[links.case[links.resolved]] = links.at_least[links.resolved] | 1 << position
@@ -56,7 +58,9 @@ def correct_size(
         value = 1 - 1 / found.copies[record] - yes * found.excess(record, twin)
         return Entries(np.arange(len(record)), np.where(told > 0, told, key), value)
 
-    expected = change(case, twin, score)
+    expected = change(scored, twin, chance)
+    if verified:
+        expected = replace(expected, case=scored)
     match = _one_more(found, position, stratum[found.person], strata, by_model=links is None)
     observed = Entries.joined([])
     if outcomes is not None and verified:
@@ -79,7 +83,7 @@ def correct_size(
         weight=weight[person],
         match=match.rows(strata, keys).toarray(),
     )
-    at_stake = score * (1 - score) * found.excess(case, twin)
+    at_stake = chance * (1 - chance) * found.excess(scored, twin)
 
     def by_model(
         group: Ints, groups: int, weight: Floats, onto: Floats | None = None

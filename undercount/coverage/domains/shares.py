@@ -119,12 +119,39 @@ def census_cells(
     domains: Sequence[Classification],
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The census by stratum, area and domain; and by area and stratum alone."""
-    counts, kinds = frame.census, frame.kinds
-    stratum = narrow(kinds.stratum)[counts.kind]
-    names, area = pl.Series([NOT_STATED]), np.broadcast_to(0, len(stratum))
+    names, area = pl.Series([NOT_STATED]), np.broadcast_to(0, len(frame.census.kind))
     if AREA in census.frame.columns:
         found = coded_by_person(census, people, AREA, lambda each: each.fill_null(NOT_STATED))
         names, area = found.values, found.codes
+    codes, figures = _by_cell(frame, area, domains)
+    label = pl.Series("stratum", strata.labels)
+    areas = (
+        figures.with_columns(area=codes[:, 0], stratum=codes[:, 1])
+        .group_by("area", "stratum", maintain_order=True)
+        .sum()
+        .sort("area", pl.lit(label.rank()).gather(pl.col("stratum")))
+    )
+    areas = areas.with_columns(
+        area=names.gather(areas["area"]), stratum=label.gather(areas["stratum"])
+    )
+    cells = pl.DataFrame(
+        [label.gather(codes[:, 1]), names.gather(codes[:, 0]).alias("area"), figures["people"]]
+    )
+    labels = [
+        pl.Series(f"by {each.by}", [f"{each.by}=", *each.labels]).gather(codes[:, at])
+        for at, each in enumerate(domains, 2)
+    ]
+    if AREA not in census.frame.columns:
+        cells, areas = cells.with_columns(area=pl.lit(None, pl.String)), areas.clear()
+    return cells.with_columns(labels), areas
+
+
+def _by_cell(
+    frame: SurveyFrame, area: Ints, domains: Sequence[Classification]
+) -> tuple[Ints, pl.DataFrame]:
+    """The codes of each cell's area, stratum and domains, and its figures."""
+    counts = frame.census
+    stratum = narrow(frame.kinds.stratum)[counts.kind]
     codes, cell = cross([area, stratum, *(each.census - NOWHERE for each in domains)])
 
     def weighted(by_kind: Floats) -> Floats:
@@ -135,22 +162,5 @@ def census_cells(
     defined = slice(counts.defined)
     correct = np.bincount(cell[defined], weighted(frame.correct_rates)[defined], len(codes))
     population = weighted(frame.factors)
-    cells = pl.DataFrame(
-        {
-            "stratum": pl.Series(strata.labels).gather(codes[:, 1]),
-            "area": names.gather(codes[:, 0]),
-            "people": np.bincount(cell),
-        }
-    )
-    areas = cells.with_columns(
-        counted=correct,
-        share=ratio(np.bincount(cell, population), np.bincount(stratum, population)[codes[:, 1]]),
-    )
-    areas = areas.group_by("area", "stratum", maintain_order=True).sum()
-    labels = [
-        pl.Series(f"by {each.by}", [f"{each.by}=", *each.labels]).gather(codes[:, at])
-        for at, each in enumerate(domains, 2)
-    ]
-    if AREA not in census.frame.columns:
-        cells, areas = cells.with_columns(area=pl.lit(None, pl.String)), areas.clear()
-    return cells.with_columns(labels), areas.sort("area", "stratum")
+    share = ratio(np.bincount(cell, population), np.bincount(stratum, population)[codes[:, 1]])
+    return codes, pl.DataFrame({"people": np.bincount(cell), "counted": correct, "share": share})

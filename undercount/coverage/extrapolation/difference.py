@@ -27,6 +27,7 @@ from undercount.coverage.extrapolation.slips import HISTORIES, SlipModel, fit_sl
 from undercount.coverage.tables import LINKAGE, REMATCH, SLIPS
 from undercount.coverage.totals import totals
 from undercount.estimators.table import Floats, Ints
+from undercount.rematch.people import narrow
 
 # The share of replicates that take the verdicts to be right. One look cannot tell a slip from an
 # error that the model is blind to, so the interval has to hold both readings.
@@ -52,12 +53,12 @@ class Difference:
     ) -> None:
         self._cases, self._checks, self._replicates, self._seed = cases, checks, replicates, seed
         sizes = np.bincount(cases.band)
-        band = (np.cumsum(sizes > 0) - 1)[cases.band]
+        band = narrow(np.cumsum(sizes > 0) - 1)[cases.band]
         sizes = sizes[sizes > 0]
         self._shape = (2, len(sizes), len(cases.match))
         self._cell = band * len(cases.match) + cases.stratum
         self._cell[checks.case] += len(sizes) * len(cases.match)
-        self._band = band[checks.case]
+        self._band = band[checks.case].astype(np.int64)
 
         self._weights = self._by_cell(self._cell, cases.weight)
         self._score, self._stake, blind = (

@@ -36,9 +36,9 @@ class Groups:
     def joined(self, number: Array) -> "Groups":
         """The larger groups that these make, given each one's new number. The rest are empty."""
         size = len(number)
-        key = np.full(size, NO_KEY)
+        key = np.full(size, NO_KEY, self.key.dtype)
         np.maximum.at(key, number, self.key)
-        masks = np.zeros((3, size), np.int64)
+        masks = np.zeros((3, size), self.held.dtype)
         for mask, parts in zip(masks, (self.held, self.closed, self.reviewed), strict=True):
             np.bitwise_or.at(mask, number, parts)
         return Groups(key, *masks)
@@ -78,13 +78,15 @@ def group_records(
     )
     _refuse_contradictions(records.with_columns(group=group), decided, lists)
 
+    bit = (1 << np.arange(len(lists))).astype(np.min_scalar_type(-1 << len(lists)))
+
     def mask(rows: pl.DataFrame) -> Array:
-        bits = np.zeros(len(key), np.int64)
-        np.bitwise_or.at(bits, rows["record"].to_numpy(), 1 << rows["other"].to_numpy())
+        bits = np.zeros(len(key), bit.dtype)
+        np.bitwise_or.at(bits, rows["record"].to_numpy(), bit[rows["other"].to_numpy()])
         return bits
 
     duplicates = matches.filter(pl.col("list") == pl.col("other_list"))
-    return group, Groups(key, 1 << place, mask(denials), mask(duplicates)).joined(group)
+    return group, Groups(key, bit[place], mask(denials), mask(duplicates)).joined(group)
 
 
 def components(size: int, left: Array, right: Array) -> Array:
@@ -92,7 +94,7 @@ def components(size: int, left: Array, right: Array) -> Array:
     from scipy.sparse import coo_array, csgraph  # slow to load, and most studies need none
 
     edges = coo_array((np.ones(len(left), bool), (left, right)), shape=(size, size))
-    return np.asarray(csgraph.connected_components(edges, directed=False)[1], np.int64)
+    return np.asarray(csgraph.connected_components(edges, directed=False)[1], np.int32)
 
 
 def _refuse_contradictions(

@@ -14,7 +14,7 @@ from undercount.linkage.clerical.constraints import DECISIONS, NO_KEY, Groups, g
 from undercount.linkage.clerical.keys import number_keys, warn_of_keys
 from undercount.linkage.clerical.pairs import decide_again, renumber_pairs
 from undercount.linkage.clerical.people import join_duplicates
-from undercount.linkage.result import DUPLICATES, ENTITIES, Diagnostics, Linkage
+from undercount.linkage.result import DUPLICATES, Diagnostics, Linkage
 from undercount.records import ENTITY, Records
 
 # With no more than this share of a list left to it, a weak model moves the estimate by as little.
@@ -61,22 +61,24 @@ def _fix(
     scored = _by_record(linkage.duplicates, records)
     number = join_duplicates(records, known_groups, scored)
     group, groups = number[known], known_groups.joined(number)
-    first_record = pl.col("record").min().over("place", "group")
-    records = records.with_columns(group=group).with_columns(first=first_record)
-    records = records.with_columns(new_person=pl.col("first").rank("dense").over("place") - 1)
-    place, person = records["place"].to_numpy(), records["new_person"].to_numpy()
+    place = records["place"].to_numpy()
+    person = np.zeros(records.height, np.uint32)
+    for at in range(len(lists)):
+        person[place == at] = _in_order_of_appearance(group[place == at])
+    records = records.with_columns(new_person=person)
 
     entity = np.zeros(records.height, np.uint32)
-    of_entity = np.zeros(0, np.int64)  # each entity's group
+    of_entity = np.zeros(0, np.int32)  # each entity's group
     steps = []
     for at in range(len(lists)):
         own = place == at
-        of_person = np.zeros(int(person[own].max(initial=0)) + own.any(), np.int64)
+        of_person = np.zeros(int(person[own].max(initial=0)) + own.any(), np.int32)
         of_person[person[own]] = group[own]
         entity_of = _entities_of(of_person, of_entity, len(groups.key))
         if at:
             step, tied = linkage.steps[at - 1], np.flatnonzero(entity_of >= 0)
-            earlier = records.with_columns(new_entity=entity).filter(place < at)
+            paired = pl.col("entity").is_in(step.pairs["entity"].implode())
+            earlier = records.with_columns(new_entity=entity).filter(paired, pl.col("place") < at)
             pairs = decide_again(
                 renumber_pairs(step.pairs, records.filter(own), earlier, lists, fields),
                 pl.DataFrame({"person": tied, "entity": entity_of[tied]}).cast(pl.UInt32),
@@ -89,7 +91,7 @@ def _fix(
 
             linked, partner = pairs.filter("linked").select("person", "entity").to_numpy().T
             entity_of[linked] = partner
-            number = np.arange(len(groups.key))
+            number = np.arange(len(groups.key), dtype=np.int32)
             number[of_person[linked]] = of_entity[partner]
             group, groups = number[group], groups.joined(number)
         new = np.flatnonzero(entity_of < 0)
@@ -97,20 +99,28 @@ def _fix(
         of_entity = np.append(of_entity, of_person[new])
         entity[own] = entity_of[person[own]]
 
-    entities = records.with_columns(person="new_person", entity=entity).sort(
-        "place", "person", "record"
-    )
+    order = np.argsort(place.astype(np.int64) << 32 | person, kind="stable")
+    entities = linkage.entities.with_columns(person=person, entity=entity)[order]
     return replace(
         linkage,
-        entities=entities.select(linkage.entities.columns).cast(ENTITIES),
+        entities=entities,
         steps=tuple(steps),
         duplicates=_settle_duplicates(scored, person, known, known_groups),
     )
 
 
+def _in_order_of_appearance(group: Array) -> Array:
+    """The groups, numbered from 0."""
+    record = np.arange(len(group), dtype=np.uint32)
+    first = np.full(group.max(initial=0) + 1, len(group), np.uint32)
+    np.minimum.at(first, group, record)
+    first = first[group]
+    return np.asarray(np.cumsum(first == record, dtype=np.uint32)[first] - 1)
+
+
 def _entities_of(of_person: Array, of_entity: Array, groups: int) -> Array:
     """For each person, the entity so far that is of their own group, or −1."""
-    entity = np.full(groups, -1)
+    entity = np.full(groups, -1, np.int32)
     entity[of_entity] = np.arange(len(of_entity))
     return np.asarray(entity[of_person])
 

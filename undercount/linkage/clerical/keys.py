@@ -22,10 +22,10 @@ _CROWD = 8  # unlike people with one value. A person's own unlike duplicates are
 def number_keys(linkage: Linkage, lists: Sequence[Records]) -> pl.DataFrame:
     """ENTITIES, with the `place` of each record's list and its value as a number, `key`."""
     records = linkage.entities.with_columns(
-        place=pl.col("list").cast(pl.Enum(linkage.lists)).to_physical().cast(pl.Int64)
+        place=pl.col("list").cast(pl.Enum(linkage.lists)).to_physical().cast(pl.Int16)
     )
     if not any(ENTITY in one.frame.columns for one in lists):
-        return records.with_columns(key=pl.lit(NO_KEY, pl.Int64))
+        return records.with_columns(key=pl.lit(NO_KEY, pl.Int32))
     values = pl.concat(
         one.in_scope().select(
             list=pl.lit(one.name),
@@ -38,7 +38,7 @@ def number_keys(linkage: Linkage, lists: Sequence[Records]) -> pl.DataFrame:
     # They count only if some list tells two of its own values apart by them.
     bare = pl.col("key").str.to_lowercase().str.replace(r"^0+(\d+)$", "${1}")
     alike = values.group_by("list").agg(pl.col("key").n_unique() == bare.n_unique())["key"].all()
-    number = (bare if alike else pl.col("key")).rank("dense").cast(pl.Int64) - 1
+    number = (bare if alike else pl.col("key")).rank("dense").cast(pl.Int32) - 1
     values = values.with_columns(key=number.fill_null(NO_KEY))
     for one in lists:
         if one.unique:

@@ -20,7 +20,7 @@ def join_duplicates(records: pl.DataFrame, groups: Groups, scored: pl.DataFrame)
     alone = np.bincount(group, minlength=len(groups.key)) == 1
     free = alone & (groups.key == NO_KEY) & (groups.closed == 0)
     person = ("place", "person")
-    merged = records.with_columns(free=free[group]).filter(pl.len().over(person) > 1)
+    merged = records.with_columns(free=free[group]).filter(_are_merged(records))
     untouched = pl.col("free").all().over(person)
     whole = merged.filter(untouched).select("group", first=pl.col("group").first().over(person))
 
@@ -36,6 +36,15 @@ def join_duplicates(records: pl.DataFrame, groups: Groups, scored: pl.DataFrame)
     )
     kept = _allowed(pairs, records.join(touched, on="group", how="semi"), groups)
     return components(len(alone), *np.concatenate([whole.to_numpy(), kept]).T)
+
+
+def _are_merged(records: pl.DataFrame) -> Array:
+    place, person = records["place"].to_numpy(), records["person"].to_numpy()
+    merged = np.zeros(records.height, np.bool_)
+    for at in records["place"].unique():
+        own = person[place == at]
+        merged[place == at] = (np.bincount(own) > 1)[own]
+    return merged
 
 
 def _allowed(pairs: pl.DataFrame, members: pl.DataFrame, groups: Groups) -> Array:
