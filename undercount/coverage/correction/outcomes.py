@@ -159,7 +159,7 @@ def _post_strata(band: Ints, then: Floats, now: Floats, checked: Ints) -> Ints:
     resolved = np.bincount(cell[checked], minlength=3 * bands).reshape(3, bands)
     sparse = resolved < _LEAST_IN_POST_STRATUM
     joined = np.where(sparse, resolved.argmax(axis=0), np.arange(3)[:, None])
-    return narrow(joined * bands + np.arange(bands)).ravel()[cell]
+    return narrow(narrow(joined * bands + np.arange(bands)).ravel()[cell])
 
 
 def _shortfall(
