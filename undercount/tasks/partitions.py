@@ -9,7 +9,7 @@ from undercount.linkage.blocking.order import Partition
 from undercount.linkage.blocking.search import Pairs
 from undercount.linkage.candidates import block, narrow, wide
 from undercount.linkage.candidates.block import Candidates
-from undercount.linkage.candidates.narrow import Opening, Repairs
+from undercount.linkage.candidates.narrow import Repairs, SearchStart
 from undercount.linkage.candidates.wide import Remainder
 from undercount.linkage.duplicates import merge, search
 from undercount.linkage.duplicates.search import ScoredPairs, SearchPlan
@@ -67,7 +67,7 @@ def open_search(
     settings: LinkageSettings,
     seed: int,
     repairs: Stored[Repairs] | None,
-) -> Opening:
+) -> SearchStart:
     """Code the lists alike, and choose the keys."""
     known = repairs.load() if repairs else Repairs()
     lists, linked = load_all(people), load_all(steps)
@@ -75,7 +75,7 @@ def open_search(
 
 
 @stage
-def search_narrowly(opening: Stored[Opening], index: int, count: int) -> Pairs:
+def search_narrowly(opening: Stored[SearchStart], index: int, count: int) -> Pairs:
     """Seek the plain matches in one partition of each key's order."""
     return narrow.search_narrowly(
         load_shared(opening), Partition(index, count), threads_each(count)
@@ -83,14 +83,16 @@ def search_narrowly(opening: Stored[Opening], index: int, count: int) -> Pairs:
 
 
 @stage
-def settle_plain(opening: Stored[Opening], found: Found, settings: LinkageSettings) -> Remainder:
+def settle_plain(
+    opening: Stored[SearchStart], found: Found, settings: LinkageSettings
+) -> Remainder:
     """Set the plain matches aside."""
     return wide.settle_plain(opening.load(), load_all(found), settings, None)
 
 
 @stage
 def search_widely(
-    opening: Stored[Opening], rest: Stored[Remainder], index: int, count: int
+    opening: Stored[SearchStart], rest: Stored[Remainder], index: int, count: int
 ) -> Pairs:
     """Seek the others in one partition of each key's order."""
     given = load_shared(opening), load_shared(rest)
@@ -99,7 +101,7 @@ def search_widely(
 
 @stage
 def close_search(
-    opening: Stored[Opening], rest: Stored[Remainder], found: Found, seed: int
+    opening: Stored[SearchStart], rest: Stored[Remainder], found: Found, seed: int
 ) -> Candidates | Repairs:
     """Gather the candidates, unless a field must be repaired and the search made again."""
     return block.close_search(opening.load(), rest.load(), load_all(found), seed, None)

@@ -16,9 +16,12 @@ from undercount.errors import InputError
 from undercount.results.cache import Stored, code_version, digest_of, entry_name
 from undercount.results.folder import ResultsFolder
 from undercount.tasks.errors import RETRY_DELAYS, guarded, is_transient
+from undercount.tasks.memory import release_memory
 
 Args = TypeVarTuple("Args")
 R = TypeVar("R")
+
+_LONG_TASK = 0.3  # seconds. A shorter one cannot have filled much memory
 
 
 class Job:
@@ -65,6 +68,8 @@ class Stage(Generic[*Args, R]):
                 key = None if always else digest_of(job.code, job.arguments)
                 found = cache.find(prefix, key) if key else None
                 result = found or cache.put(prefix, key, function(*job.arguments))
+            if time.perf_counter() - start > _LONG_TASK:
+                release_memory()
             done = Done(result, time.perf_counter() - start, cached=found is not None)
             return Completed(name="Cached" if found else "Completed", data=done)
 

@@ -14,7 +14,7 @@ from undercount.linkage.blocking.keys import Key
 from undercount.linkage.blocking.order import WHOLE
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
 from undercount.linkage.candidates.audit import audit_fields, pairs_to_audit
-from undercount.linkage.candidates.narrow import Opening, Repairs, open_search, search_narrowly
+from undercount.linkage.candidates.narrow import Repairs, SearchStart, open_search, search_narrowly
 from undercount.linkage.candidates.settle import PlainMatches
 from undercount.linkage.candidates.wide import Remainder, search_widely, settle_plain
 from undercount.linkage.compare.units import Units
@@ -85,7 +85,7 @@ def block(
 
 
 def close_search(
-    opening: Opening, rest: Remainder, found: Sequence[Pairs], seed: int, threads: int | None
+    opening: SearchStart, rest: Remainder, found: Sequence[Pairs], seed: int, threads: int | None
 ) -> Candidates | Repairs:
     """From the wide search's pairs: the candidates, or the repairs with which to search again."""
     candidates = _candidates(opening, rest, united([rest.pairs, *found]), seed, threads)
@@ -111,7 +111,7 @@ def close_search(
 
 
 def _candidates(
-    opening: Opening, rest: Remainder, pairs: Pairs, seed: int, threads: int | None
+    opening: SearchStart, rest: Remainder, pairs: Pairs, seed: int, threads: int | None
 ) -> Candidates:
     units, entities, is_person = rest.units(opening), opening.entities, opening.is_person
     settled = rest.plain.settled

@@ -42,7 +42,7 @@ class Repairs:
 
 
 @dataclass(frozen=True)
-class Opening:
+class SearchStart:
     """Units are the entities so far, then the incoming people."""
 
     list_name: str
@@ -76,7 +76,7 @@ def open_search(
     seed: int,
     repairs: Repairs,
     threads: int | None,
-) -> Opening:
+) -> SearchStart:
     """For the last of `people`, given the `steps` that linked the lists before it."""
     people = [people[0], *(in_order_of(people[0], each, fields) for each in people[1:])]
     units, entities, own = line_up(people, steps, fields, repairs.shifts, threads)
@@ -103,7 +103,7 @@ def open_search(
     shown = searcher.search(
         keys[:1], later, earlier, Reach(_NARROW, np.inf, most=SHOWN, least=SHOWN)
     )
-    return Opening(
+    return SearchStart(
         list_name=people[-1].name,
         only_earlier=None if steps else people[0].name,
         units=units,
@@ -120,7 +120,7 @@ def open_search(
     )
 
 
-def search_narrowly(opening: Opening, partition: Partition, threads: int | None) -> Pairs:
+def search_narrowly(opening: SearchStart, partition: Partition, threads: int | None) -> Pairs:
     units, sought = opening.units, opening.is_person
     earlier = units.rows(~sought)
     sought[split(opening.copies)[0]] = False

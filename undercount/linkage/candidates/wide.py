@@ -10,7 +10,7 @@ from undercount.linkage.blocking.keys import Key, choose_keys, name_keys
 from undercount.linkage.blocking.order import WHOLE, Partition
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
 from undercount.linkage.candidates.families import likely_households
-from undercount.linkage.candidates.narrow import Opening
+from undercount.linkage.candidates.narrow import SearchStart
 from undercount.linkage.candidates.settle import PlainMatches, settle
 from undercount.linkage.compare.households import housemates_say
 from undercount.linkage.compare.units import Units
@@ -38,12 +38,12 @@ class Remainder:
     def floor(self) -> float:
         return float(-np.log2(self.plain.hopeful_odds()) - BELOW_EVEN)
 
-    def units(self, opening: Opening) -> Units:
+    def units(self, opening: SearchStart) -> Units:
         return opening.units if self.codes is None else replace(opening.units, codes=self.codes)
 
 
 def settle_plain(
-    opening: Opening, found: Sequence[Pairs], settings: LinkageSettings, threads: int | None
+    opening: SearchStart, found: Sequence[Pairs], settings: LinkageSettings, threads: int | None
 ) -> Remainder:
     """`found` has the narrow search's pairs, from every partition."""
     units, entities, own = opening.units, opening.entities, opening.own
@@ -72,7 +72,7 @@ def settle_plain(
 
 
 def search_widely(
-    opening: Opening, rest: Remainder, partition: Partition, threads: int | None
+    opening: SearchStart, rest: Remainder, partition: Partition, threads: int | None
 ) -> Pairs:
     units, unsettled, is_person = rest.units(opening), ~rest.plain.settled, opening.is_person
     seekers, among = units.rows(unsettled & is_person), units.rows(unsettled & ~is_person)
