@@ -108,7 +108,7 @@ class Order:
 def _pack(codes: Array, rows: Array, layout: Array, least: int, most: int, places: Array) -> int:
     count = 0
     for row in rows:
-        place = np.int64(row)
+        place = row + 0  # in 64 bits
         for part in range(len(layout)):
             value = max(codes[row, layout[part, 0]] - layout[part, 1], 0) >> layout[part, 2]
             shift = layout[part, 3]

@@ -69,7 +69,8 @@ def encode(
         for field, column in enumerate(column[span] for each in by_field for column, _ in each):
             codes[span, field] = np.where(column < 0, -1, column + first[field])
     labels = tuple(part.fields[0] for part in parts)
-    start = np.cumsum(np.concatenate([[0]] + [np.diff(part.start) for part in parts]))
+    start = np.concatenate([[0]] + [np.diff(part.start) for part in parts])
+    np.cumsum(start, out=start)
     # Each table's pieces are let go as it is joined, so that only one is ever held twice.
     pieces = {name: [getattr(part, name) for part in parts] for name in _JOINED}
     del by_field, parts
