@@ -1,10 +1,9 @@
-"""Compiled loops, and the threads that run them."""
+"""Compiled loops, and the spans of work that they take."""
 
 import hashlib
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -17,12 +16,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from undercount.cores import usable_cores
-
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -102,20 +97,6 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 count_bits: Callable[[Any], int] = intrinsic(_count_bits)
 # Start to load an array's element, by its flat index, so that loads from memory overlap.
 prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
-
-
-def in_threads(
-    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None
-) -> Iterator[Result]:
-    """The function's results in the order of the items, by default from a thread for each core."""
-    items = list(items)
-    if threads is None:
-        threads = usable_cores()
-    if min(threads, len(items)) <= 1:
-        yield from map(function, items)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(function, items)
 
 
 def spans(length: int, size: int) -> list[slice]:

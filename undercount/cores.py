@@ -1,16 +1,35 @@
-"""How many cores this process may use."""
+"""How many cores this process may use, and the threads that use them."""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def usable_cores(root: Path = Path("/")) -> int:
     """Those that it may run on, or fewer if a container or a service has a quota of their time."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *map(math.ceil, _quotas(root))])
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None
+) -> Iterator[Result]:
+    """The function's results in the order of the items, by default from a thread for each core."""
+    items = list(items)
+    if threads is None:
+        threads = usable_cores()
+    if min(threads, len(items)) <= 1:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(function, items)
 
 
 def _quotas(root: Path) -> Iterator[float]:

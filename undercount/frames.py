@@ -9,12 +9,14 @@ import io
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import accumulate
+from functools import cached_property, partial
+from itertools import accumulate, starmap
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+
+from undercount.cores import in_threads
 
 BATCH = 2**19  # rows. A table with no more than this is not packed
 
@@ -47,7 +49,8 @@ class PackedFrame:
         return (self[name] for name in self.pieces)
 
     def __getitem__(self, name: str) -> pl.Series:
-        return pl.concat([self._piece(name, at) for at in range(len(self.heights))], rechunk=True)
+        pieces = in_threads(partial(self._piece, name), range(len(self.heights)), None)
+        return pl.concat(pieces, rechunk=True)
 
     def select(self, *wanted: str | pl.Expr, **named: str | pl.Expr) -> pl.DataFrame:
         """Unpacks only the columns that are named. Wildcards are not supported."""
@@ -68,7 +71,7 @@ class PackedFrame:
                 places = self.kept.cum_sum().set(~self.kept, None) - 1
                 column = column.gather(places)
             spans = zip(self._starts, self.heights, strict=False)
-            pieces[column.name] = tuple(_packed(column.slice(*span)) for span in spans)
+            pieces[column.name] = tuple(in_threads(_packed, starmap(column.slice, spans), None))
         return replace(self, pieces=pieces)
 
     def slice(self, offset: int, length: int) -> "PackedFrame":
@@ -114,8 +117,8 @@ def pack(parts: Iterable[pl.DataFrame]) -> Frame:
 
     def put(batch: pl.DataFrame) -> None:
         heights.append(batch.height)
-        for column in batch:
-            pieces.setdefault(column.name, []).append(_packed(column))
+        for name, piece in zip(batch.columns, in_threads(_packed, batch, None), strict=True):
+            pieces.setdefault(name, []).append(piece)
 
     for part in parts:
         waiting = part if waiting is None else pl.concat([waiting, part], rechunk=False)
@@ -176,7 +179,7 @@ def batches(frame: Frame, columns: Sequence[str] | None = None) -> Iterator[pl.D
         yield from chosen.iter_slices(BATCH) if chosen.height > BATCH else [chosen]
         return
     for at in range(len(frame.heights)):
-        yield pl.DataFrame([frame._piece(name, at) for name in names])
+        yield pl.DataFrame(list(in_threads(partial(frame._piece, at=at), names, None)))
 
 
 def by_batch(

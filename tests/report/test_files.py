@@ -123,3 +123,13 @@ def test_disclosure_control_reaches_every_file_and_the_caller(tmp_path):
         assert f"{exact:,}" not in text
         assert not re.search(rf"(?<![\d.]){exact}(?!\d)", text)
     assert "10,010" in text
+
+
+def test_a_table_too_long_for_a_sheet_says_that_it_was_cut(tmp_path, monkeypatch):
+    monkeypatch.setattr("undercount.report.workbook._MOST_ROWS", 30)
+    write(tmp_path, made.coverage(areas={f"area {at}": 40 for at in range(40)}))
+    sheet = openpyxl.load_workbook(tmp_path / "report.xlsx")["Small areas (synthetic)"]
+    first = [str(row[0].value) for row in sheet.iter_rows()]
+    assert sum(value.startswith("area ") for value in first) == 30
+    assert "only the first 30 rows" in first[1]
+    assert len(rows(tmp_path / "small_areas.csv")) == 40

@@ -5,7 +5,7 @@ from functools import partial
 
 import polars as pl
 
-from undercount.compiled import in_threads
+from undercount.cores import in_threads
 from undercount.linkage.candidates.block import block
 from undercount.linkage.candidates.screen import compare
 from undercount.linkage.clerical.fix import import_links

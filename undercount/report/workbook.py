@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -11,6 +12,7 @@ import xlsxwriter
 
 from undercount.report.content import Column, Notice, Report, Table
 
+_MOST_ROWS = 1_048_000  # Excel's limit, less room for the notes
 _WIDEST = 60  # characters
 _TITLE = {"bold": True, "font_size": 14}
 
@@ -55,6 +57,9 @@ def _in_a_line(notice: Notice) -> str:
 
 def _write_table(sheet: Any, style: Any, table: Table) -> None:
     """The title and notes stand above the table, where a long one cannot hide them."""
+    if table.frame.height > _MOST_ROWS:
+        note = f"A sheet holds only the first {_MOST_ROWS:,} rows. The CSV files have them all."
+        table = replace(table, frame=table.frame.head(_MOST_ROWS), notes=(note, *table.notes))
     columns = list(_flat_columns(table))
     stressed = table.stressed()
     top = len(table.notes) + 2

@@ -7,7 +7,7 @@ from typing import cast
 
 import polars as pl
 
-from undercount.compiled import in_threads
+from undercount.cores import in_threads
 from undercount.coverage.strata.stratify import Stratified
 from undercount.linkage.blocking.order import Partition
 from undercount.linkage.candidates import block as blocking

@@ -16,7 +16,7 @@ from undercount.errors import InputError
 from undercount.results.cache import Stored, code_version, digest_of, entry_name
 from undercount.results.folder import ResultsFolder
 from undercount.tasks.errors import RETRY_DELAYS, guarded, is_transient
-from undercount.tasks.memory import release_memory
+from undercount.tasks.process import release_memory, use_one_blas_thread
 
 Args = TypeVarTuple("Args")
 R = TypeVar("R")
@@ -64,6 +64,7 @@ class Stage(Generic[*Args, R]):
             start = time.perf_counter()
             with guarded(job.folder.confidential, job.screen):
                 _refuse_other_machine(job)
+                use_one_blas_thread()
                 cache = job.folder.cache
                 key = None if always else digest_of(job.code, job.arguments)
                 found = cache.find(prefix, key) if key else None

@@ -80,7 +80,7 @@ def r_hat(chains: Floats) -> float:
 def _chains(table: CountTable, rng: np.random.Generator, strata: int) -> tuple[Floats, Floats]:
     """The unobserved cell [chain, sweep] after the warm-up, and the expected overlaps."""
     # Imported here, so that two lists do not wait for numba.
-    from undercount.compiled import in_threads
+    from undercount.cores import in_threads
     from undercount.estimators.heterogeneity.gibbs import run_chain
 
     count, filled = len(table.lists), table.counts > 0

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.compiled import Array, distinct, in_threads, kernel, prefetch, spans
+from undercount.compiled import Array, distinct, kernel, prefetch, spans
+from undercount.cores import in_threads
 from undercount.linkage.blocking.keys import Key
 from undercount.linkage.blocking.order import WHOLE, Order, Partition
 from undercount.linkage.compare.lanes import LANES

@@ -11,7 +11,8 @@ where L is the evidence of the personal fields, and q the chance that a housemat
 
 import numpy as np
 
-from undercount.compiled import Array, in_threads, spans
+from undercount.compiled import Array, spans
+from undercount.cores import in_threads
 from undercount.linkage.compare.levels import EXACT, OTHER, starting_m
 from undercount.linkage.compare.units import Units, agree
 from undercount.linkage.model.classes import field_evidence

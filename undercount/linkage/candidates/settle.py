@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.compiled import Array, in_threads, spans
+from undercount.compiled import Array, spans
+from undercount.cores import in_threads
 from undercount.linkage.blocking.search import Pairs, split
 from undercount.linkage.compare.units import Units, agree
 from undercount.linkage.compare.values import IMPLIED

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from undercount.compiled import Array, in_threads, spans
+from undercount.compiled import Array, spans
+from undercount.cores import in_threads
 from undercount.linkage.compare import levels
 from undercount.linkage.compare.chances import chances
 from undercount.linkage.compare.levels import EXACT

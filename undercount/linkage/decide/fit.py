@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.compiled import Array, in_threads, spans
+from undercount.compiled import Array, spans
+from undercount.cores import in_threads
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.model.classes import Classes, field_evidence, non_match_likelihood

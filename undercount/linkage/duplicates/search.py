@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.compiled import Array, in_threads, spans
+from undercount.compiled import Array, spans
+from undercount.cores import in_threads
 from undercount.linkage.blocking.keys import Key, choose_keys
 from undercount.linkage.blocking.order import Partition
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united

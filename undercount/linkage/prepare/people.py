@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from undercount.compiled import Array, in_threads
+from undercount.compiled import Array
+from undercount.cores import in_threads
 from undercount.frames import Frame, take
 from undercount.linkage.prepare.coding import CodedColumn, code_column, number_hashes, number_values
 from undercount.linkage.prepare.dates import without_heaps

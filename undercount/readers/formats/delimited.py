@@ -13,6 +13,7 @@ from itertools import chain, islice, zip_longest
 
 import polars as pl
 
+from undercount.cores import in_threads
 from undercount.errors import InputError
 from undercount.frames import Frame, pack
 from undercount.readers.formats.encodings import guess_note, in_utf8
@@ -27,6 +28,7 @@ from undercount.readers.words import listing
 FORMULA = r"['\s]*[=+\-@]"
 
 HEAD_BYTES = 1 << 20
+_PIECES_AT_ONCE = 8  # that are parsed side by side
 _ROWS_AT_ONCE = 50_000  # held as Python lists, at about a kilobyte each
 _Grid = tuple[Frame, pl.Series, tuple[str, ...]]  # trimmed cells, row numbers and notes
 
@@ -121,7 +123,7 @@ def _rows(lines: Iterable[str], delimiter: str, place: str) -> Iterator[tuple[in
 def _quickly(lines: Pieces, delimiter: str, skip: int, width: int) -> _Grid:
     """Read a regular file, in which each line is one row. Any doubt leaves it to `_carefully`."""
 
-    def parts() -> Iterator[pl.DataFrame]:
+    def pieces() -> Iterator[tuple[bytes, bytes]]:
         above, lead = skip, b""
         for data in lines():
             # An odd number of quotation marks may be a value that goes on in the next piece.
@@ -130,15 +132,20 @@ def _quickly(lines: Pieces, delimiter: str, skip: int, width: int) -> _Grid:
             while above and data:
                 data, above = data.partition(b"\n")[2], above - 1
             if data:
-                frame = _parsed(lead + data, delimiter, width).slice(len(lead) > 0)
-                escaped = re.search(f"'{FORMULA}".encode(), data) or (
-                    b"=" in data and b'="' in data
-                )
-                yield trimmed(map(_unescaped, frame) if escaped else frame, is_plain(data))
+                yield lead, data
                 # Polars is stricter with a first row, so later pieces are given a full one.
                 lead = delimiter.join("x" * width).encode() + b"\n"
 
-    cells = pack(parts())
+    def cells_of(piece: tuple[bytes, bytes]) -> pl.DataFrame:
+        lead, data = piece
+        frame = _parsed(lead + data, delimiter, width).slice(len(lead) > 0)
+        escaped = re.search(f"'{FORMULA}".encode(), data) or (b"=" in data and b'="' in data)
+        return trimmed(map(_unescaped, frame) if escaped else frame, is_plain(data))
+
+    waiting = pieces()
+    groups = iter(lambda: list(islice(waiting, _PIECES_AT_ONCE)), [])
+    with warnings.catch_warnings(action="ignore"):
+        cells = pack(part for group in groups for part in in_threads(cells_of, group, None))
     if not cells.width:
         raise _IrregularError
     return cells, pl.int_range(skip + 1, skip + 1 + cells.height, dtype=pl.UInt32, eager=True), ()
@@ -147,8 +154,7 @@ def _quickly(lines: Pieces, delimiter: str, skip: int, width: int) -> _Grid:
 def _parsed(data: bytes, delimiter: str, width: int) -> pl.DataFrame:
     schema = {str(index): pl.String for index in range(width)}
     try:
-        with warnings.catch_warnings(action="ignore"):
-            frame = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema)
+        frame = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema)
     except pl.exceptions.PolarsError:
         raise _IrregularError from None
     if frame.height != data.count(b"\n") + (not data.endswith(b"\n")):
