@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numba
 import numpy as np
@@ -104,9 +104,9 @@ def spans(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, max(length, 1), size)]
 
 
-def distinct(integers: Array) -> Array:
+def distinct(integers: Array, kind: Literal["quicksort", "stable"] = "quicksort") -> Array:
     """The distinct values in order. It sorts in place, which is far faster than `np.unique`."""
-    integers.sort()
+    integers.sort(kind=kind)
     new = np.ones(len(integers), bool)
     np.not_equal(integers[1:], integers[:-1], out=new[1:])
     return integers[new]

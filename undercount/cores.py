@@ -32,6 +32,17 @@ def in_threads(
         yield from pool.map(function, items)
 
 
+def side_by_side(
+    one: Callable[[], Item], two: Callable[[], Result], threads: int | None
+) -> tuple[Item, Result]:
+    """The results of two pieces of work that do not depend on each other."""
+    if (threads or usable_cores()) == 1:
+        return one(), two()
+    with ThreadPoolExecutor(1) as pool:
+        second = pool.submit(two)
+        return one(), second.result()
+
+
 def _quotas(root: Path) -> Iterator[float]:
     """In cores, of each Linux control group that holds this process, of version 1 or 2."""
     try:

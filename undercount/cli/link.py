@@ -6,31 +6,42 @@ from undercount.cli.options import Out, StudyFile
 
 def command(study: StudyFile, out: Out = None) -> None:
     """Link the lists, and save the entities, the scored pairs and the clerical queue."""
-    from undercount.coverage.strata.stratify import Stratified
-    from undercount.rematch.review.decisions import link_and_decide
-    from undercount.rematch.review.queue import queue_sheet
-    from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder, default_folder
-    from undercount.results.links import entity_table, pair_table, refuse_published, write_links
-    from undercount.results.queue import protect_queue
+    from undercount.cores import side_by_side
     from undercount.study.lists.ingest import read_lists
     from undercount.study.load import load_study
 
     settings = load_study(study)
     decisions = settings.linkage.decisions
-    folder = ResultsFolder(default_folder(study, out))
-    refuse_published(folder)
     with terminal.progress("Reading the lists") as tell:
-        lists = read_lists(settings)
+        lists, _ = side_by_side(lambda: read_lists(settings), _load_linker, None)
+
+        from undercount.coverage.strata.stratify import Stratified
+        from undercount.rematch.fingerprint import fingerprints
+        from undercount.rematch.review.decisions import link_and_decide
+        from undercount.rematch.review.queue import queue_sheet
+        from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder, default_folder
+        from undercount.results.links import entity_table, pair_table, refuse_published, write_links
+        from undercount.results.queue import protect_queue
+
+        folder = ResultsFolder(default_folder(study, out))
         with folder.locked(tell):
             refuse_published(folder)
             kept = protect_queue(folder, decisions)
-            linkage = link_and_decide(settings, lists, terminal.counting(tell))
-            tell("Saving the links")
-            entities, queue = (
-                entity_table(lists, Stratified.of(settings, lists, linkage)),
-                queue_sheet(settings, lists, linkage),
+            linkage, keys = side_by_side(
+                lambda: link_and_decide(settings, lists, terminal.counting(tell)),
+                lambda: fingerprints(lists, settings.fields),
+                None,
             )
-            write_links(folder, entities, pair_table(linkage), queue)
+            tell("Saving the links")
+            queue, (entities, pairs) = side_by_side(
+                lambda: queue_sheet(settings, lists, linkage, keys),
+                lambda: (
+                    entity_table(lists, Stratified.of(settings, lists, linkage)),
+                    pair_table(linkage),
+                ),
+                None,
+            )
+            write_links(folder, entities, pairs, queue)
 
     if decisions and not decisions.exists():
         terminal.warn(f"There are no decisions yet: {decisions} does not exist.")
@@ -54,3 +65,13 @@ def command(study: StudyFile, out: Out = None) -> None:
     terminal.show(f"Entities: {folder.root / ENTITIES}")
     terminal.show(f"Scored pairs: {folder.root / PAIRS}")
     terminal.show(f"Clerical queue: {folder.root / QUEUE}")
+
+
+def _load_linker() -> None:
+    """Its imports and its compiled code take seconds to load, which the reading hides."""
+    import polars as pl
+
+    import undercount.results.links  # noqa: F401
+    from undercount.linkage.prepare.coding import number_values
+
+    number_values(pl.Series([""]))

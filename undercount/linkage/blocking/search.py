@@ -78,7 +78,7 @@ class Searcher:
         latest, fresh = np.full(len(self._units.first), -1, np.int32), []
         for found in in_threads(by_key, range(len(keys)), self._threads):
             fresh.append(found[: _drop_latest(found, latest)].copy())
-        return united(fresh)
+        return distinct(np.concatenate(fresh))
 
     def _scanned(self, mine: Array, ordered: Array, row_mask: int, reach: Reach) -> Iterator[Pairs]:
         units, width, fields = self._units, reach.window, len(self._scales)
@@ -102,8 +102,8 @@ class Searcher:
 
 
 def united(found: Iterable[Pairs]) -> Pairs:
-    """The distinct pairs of several searches, in order."""
-    return distinct(np.concatenate(list(found)))
+    """The distinct pairs of several searches, each in order, which a stable sort only merges."""
+    return distinct(np.concatenate(list(found)), "stable")
 
 
 def split(pairs: Pairs) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from undercount.compiled import Array
+from undercount.cores import side_by_side
 from undercount.linkage.blocking.keys import Key, choose_keys
 from undercount.linkage.blocking.order import Partition
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split
@@ -98,10 +99,12 @@ def open_search(
     searcher = Searcher(units, threads)
     # Kin come from the longer list, unless only the entities' households are yet numbered.
     side = is_person if count > entities and own is None else ~is_person
-    within = sample_within(units, searcher, side, max(entities, count), seed)
     keys = choose_keys(units.values, filled, len(earlier) / _NARROW, _NARROW_GAIN, settings.keys)
-    shown = searcher.search(
-        keys[:1], later, earlier, Reach(_NARROW, np.inf, most=SHOWN, least=SHOWN)
+    nearest = Reach(_NARROW, np.inf, most=SHOWN, least=SHOWN)
+    within, shown = side_by_side(
+        lambda: sample_within(units, searcher, side, max(entities, count), seed),
+        lambda: searcher.search(keys[:1], later, earlier, nearest),
+        threads,
     )
     return SearchStart(
         list_name=people[-1].name,

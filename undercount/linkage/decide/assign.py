@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import polars as pl
 
 from undercount.compiled import Array
+from undercount.cores import side_by_side
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.candidates.screen import Comparisons
 from undercount.linkage.compare.aliases import with_aliases
 from undercount.linkage.compare.levels import NAME
 from undercount.linkage.compare.units import Agreement
-from undercount.linkage.compare.values import IMPLIED
+from undercount.linkage.compare.values import IMPLIED, Values
 from undercount.linkage.decide.diagnose import diagnose
 from undercount.linkage.decide.doubt import model_doubt
 from undercount.linkage.decide.fit import LinkageModel, fit, pair_odds, starting_model
@@ -22,7 +23,7 @@ from undercount.linkage.model.classes import field_evidence
 from undercount.linkage.model.kin import fit_kin
 from undercount.linkage.model.matches import as_clean_as
 from undercount.linkage.model.propagate import EVEN, ROUGH_SWEEPS, one_to_one
-from undercount.linkage.result import EVIDENCE, PAIRS, Step
+from undercount.linkage.result import EVIDENCE, PAIRS, Diagnostics, Step
 from undercount.study.settings import LinkageSettings
 
 # Enough to tell which pairs are matches, for learning aliases; and the most before giving up.
@@ -49,35 +50,43 @@ def assign(
     )
 
     odds = pair_odds(candidates, person, entity, agreement, model, threads)
-    probability = one_to_one(person, entity, odds)
-    weight = np.log2(odds)
-    columns = {
-        "person": person,
-        "entity": entity,
-        "weight": weight,
-        "probability": probability,
-        "linked": probability > EVEN,
-        "label": label_pairs(probability, candidates.entities * candidates.people, settings),
-    }
-    ratios = field_evidence(agreement, model.matches.m)
     values = candidates.units.values
+    probability, by_field = side_by_side(
+        lambda: one_to_one(person, entity, odds),
+        lambda: _evidence_by_field(values, agreement, model.matches.m),
+        threads,
+    )
+    sizes, weight = (candidates.entities, candidates.people), np.log2(odds)
+
+    def diagnostics() -> Diagnostics:
+        given = candidates.within.given & (values.kinds == NAME)
+        doubt = model_doubt(
+            (person, entity), odds, probability, agreement, model.matches, model.kin, given, sizes
+        )
+        return diagnose(candidates, model, pair, weight, probability, doubt)
+
+    def pairs() -> pl.DataFrame:
+        columns = {
+            "person": person,
+            "entity": entity,
+            "weight": weight,
+            "probability": probability,
+            "linked": probability > EVEN,
+            "label": label_pairs(probability, sizes[0] * sizes[1], settings),
+        }
+        return pl.DataFrame(columns, PAIRS).hstack(by_field)
+
+    return Step(candidates.list_name, *side_by_side(pairs, diagnostics, threads), candidates.shifts)
+
+
+def _evidence_by_field(values: Values, agreement: Agreement, m: Array) -> list[pl.Series]:
+    ratios = field_evidence(agreement, m)
     np.log2(ratios, out=ratios)
-    by_field = [
+    return [
         pl.Series(EVIDENCE + values.fields[parts.start], reduce(np.add, ratios[parts]))
         for parts in values.parts()
         if values.fields[parts.start] not in IMPLIED
     ]
-    sizes = candidates.entities, candidates.people
-    given = candidates.within.given & (values.kinds == NAME)
-    doubt = model_doubt(
-        (person, entity), odds, probability, agreement, model.matches, model.kin, given, sizes
-    )
-    return Step(
-        candidates.list_name,
-        pl.DataFrame(columns, PAIRS).hstack(by_field),
-        diagnose(candidates, model, pair, weight, probability, doubt),
-        candidates.shifts,
-    )
 
 
 def _learn(
@@ -89,10 +98,12 @@ def _learn(
     odds, m = pair_odds(candidates, person, entity, agreement, model, threads), model.matches.m
     probability = one_to_one(person, entity, odds, ROUGH_SWEEPS)
     incoming = person + candidates.entities
-    agreement = with_aliases(candidates.units, entity, incoming, agreement, probability, m)
-    matches, start = as_clean_as(model.matches, model.start)
-    model = replace(
-        model, matches=matches, start=start, kin=fit_kin(candidates.within, m, model.kin)
+    agreement, kin = side_by_side(
+        partial(with_aliases, candidates.units, entity, incoming, agreement, probability, m),
+        partial(fit_kin, candidates.within, m, model.kin),
+        threads,
     )
+    matches, start = as_clean_as(model.matches, model.start)
+    model = replace(model, matches=matches, start=start, kin=kin)
     model = fit(candidates, person, entity, agreement, model, _MOST_ITERATIONS, threads)
     return model, agreement.rarity

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.compiled import Array, spans
+from undercount.compiled import Array, distinct, spans
 from undercount.cores import in_threads
 from undercount.linkage.blocking.keys import Key, choose_keys
 from undercount.linkage.blocking.order import Partition
@@ -83,7 +83,7 @@ def find_pairs(plan: SearchPlan, partition: Partition, threads: int | None) -> P
     rows = np.arange(len(plan.alike), dtype=np.int32)
     reach = Reach(_WINDOW, floor=np.log2(len(rows)), slack=_SLACK)
     one, two = split(Searcher(plan.units, threads).search(plan.keys, rows, rows, reach, partition))
-    return united([(np.minimum(one, two).astype(np.int64) << 32) | np.maximum(one, two)])
+    return distinct((np.minimum(one, two).astype(np.int64) << 32) | np.maximum(one, two))
 
 
 def score_pairs(

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import threading
 import warnings
 from array import array
 from collections import Counter
@@ -30,6 +31,7 @@ FORMULA = r"['\s]*[=+\-@]"
 HEAD_BYTES = 1 << 20
 _PIECES_AT_ONCE = 8  # that are parsed side by side
 _ROWS_AT_ONCE = 50_000  # held as Python lists, at about a kilobyte each
+_quiet = threading.Lock()  # the filters of warnings are the whole process's
 _Grid = tuple[Frame, pl.Series, tuple[str, ...]]  # trimmed cells, row numbers and notes
 
 
@@ -144,7 +146,7 @@ def _quickly(lines: Pieces, delimiter: str, skip: int, width: int) -> _Grid:
 
     waiting = pieces()
     groups = iter(lambda: list(islice(waiting, _PIECES_AT_ONCE)), [])
-    with warnings.catch_warnings(action="ignore"):
+    with _quiet, warnings.catch_warnings(action="ignore"):
         cells = pack(part for group in groups for part in in_threads(cells_of, group, None))
     if not cells.width:
         raise _IrregularError

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
 from undercount import records as col
+from undercount.cores import in_threads
 from undercount.errors import InputError
 from undercount.frames import Frame, batches, pack, picked, take
 from undercount.quoting import Screen, screened
@@ -33,8 +35,8 @@ _SEXES = 3  # with the unknown; a field with no more values may be what a file i
 
 def read_lists(study: Study) -> tuple[Records, ...]:
     """Every list, coded alike, for callers that apply no gates."""
-    lists = [_with_sound_ids(read_list(study, index)) for index in range(len(study.lists))]
-    return reconcile(study, lists)
+    lists = in_threads(partial(read_list, study), range(len(study.lists)), None)
+    return reconcile(study, list(map(_with_sound_ids, lists)))
 
 
 def read_list(study: Study, index: int, connection: str | None = None) -> Records:
