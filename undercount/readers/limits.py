@@ -4,7 +4,7 @@ MAX_FIELDS = 40
 MAX_STRATA = 5_000
 MAX_COLUMNS = 5_000
 MAX_VALUE_LENGTH = 1_000
-MAX_UNPACKED_BYTES = 10 * 10**9  # of one packed file: some 100 million records
+MAX_UNPACKED_BYTES = 8 * 10**9  # of one packed file: some 80 million records
 MAX_PACKING_RATIO = 200  # lists pack 3 to 20 times smaller, and sparse fixed-width text about 50
 MAX_SHEET_CELLS = (
     200_000_000  # a full sheet of 190 columns; each cell, filled or not, takes 32 bytes
