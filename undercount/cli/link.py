@@ -33,7 +33,7 @@ def command(study: StudyFile, out: Out = None) -> None:
                 None,
             )
             tell("Saving the links")
-            queue, (entities, pairs) = side_by_side(
+            queue, tables = side_by_side(
                 lambda: queue_sheet(settings, lists, linkage, keys),
                 lambda: (
                     entity_table(lists, Stratified.of(settings, lists, linkage)),
@@ -41,7 +41,7 @@ def command(study: StudyFile, out: Out = None) -> None:
                 ),
                 None,
             )
-            write_links(folder, entities, pairs, queue)
+            write_links(folder, *tables, queue)
 
     if decisions and not decisions.exists():
         terminal.warn(f"There are no decisions yet: {decisions} does not exist.")
