@@ -34,7 +34,7 @@ from undercount.rematch.sample import draw_sample
 from undercount.rematch.sheet import disputed_sheet, duplicates_sheet, make_sheet
 from undercount.rematch.verdicts import Answers, read_rematch
 from undercount.results.folder import ResultsFolder
-from undercount.results.links import entity_table, pair_table, refuse_published
+from undercount.results.links import entity_table, pair_table
 from undercount.study.labels import personal_labels
 from undercount.study.lists.ingest import reconcile, records_from_frame
 from undercount.study.load import parse_study
@@ -86,7 +86,7 @@ class Result:
         """Write the report, the workbook and the CSV tables, none with a personal value."""
         from undercount.report.files import write_results
 
-        refuse_published(ResultsFolder(Path(folder)))
+        ResultsFolder(Path(folder)).refuse_published()
         steps = {step.list_name: step.diagnostics for step in self._linkage.steps}
         provenance = {
             "Made with": f"the Python API of undercount {version('undercount')}",

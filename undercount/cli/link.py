@@ -7,11 +7,14 @@ from undercount.cli.options import Out, StudyFile
 def command(study: StudyFile, out: Out = None) -> None:
     """Link the lists, and save the entities, the scored pairs and the clerical queue."""
     from undercount.cores import side_by_side
+    from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder, default_folder
     from undercount.study.lists.ingest import read_lists
     from undercount.study.load import load_study
 
     settings = load_study(study)
     decisions = settings.linkage.decisions
+    folder = ResultsFolder(default_folder(study, out))
+    folder.refuse_published()
     with terminal.progress("Reading the lists") as tell:
         lists, _ = side_by_side(lambda: read_lists(settings), _load_linker, None)
 
@@ -19,13 +22,11 @@ def command(study: StudyFile, out: Out = None) -> None:
         from undercount.rematch.fingerprint import fingerprints
         from undercount.rematch.review.decisions import link_and_decide
         from undercount.rematch.review.queue import queue_sheet
-        from undercount.results.folder import ENTITIES, PAIRS, QUEUE, ResultsFolder, default_folder
-        from undercount.results.links import entity_table, pair_table, refuse_published, write_links
+        from undercount.results.links import entity_table, pair_table, write_links
         from undercount.results.queue import protect_queue
 
-        folder = ResultsFolder(default_folder(study, out))
         with folder.locked(tell):
-            refuse_published(folder)
+            folder.refuse_published()
             kept = protect_queue(folder, decisions)
             linkage, keys = side_by_side(
                 lambda: link_and_decide(settings, lists, terminal.counting(tell)),

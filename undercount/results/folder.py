@@ -108,6 +108,14 @@ class ResultsFolder:
             disk.sweep(self.root, self.confidential, self.cache.folder, self.published)
             yield
 
+    def refuse_published(self) -> None:
+        """For those who write links alone."""
+        if self.current():
+            raise InputError(
+                f"{self.root} holds a published run, whose links would no longer be those behind "
+                "its estimates. Give --out another folder."
+            )
+
     def refuse_unusable(self) -> None:
         if self.root.exists() and not self.root.is_dir():
             raise InputError(f"{self.root} is a file. Give --out a folder for the results.")

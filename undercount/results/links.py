@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from undercount.coverage.columns import by_record
 from undercount.coverage.strata.stratify import Stratified
-from undercount.errors import InputError
 from undercount.linkage.result import Linkage
 from undercount.readers.files import write_csv
 from undercount.records import Records
@@ -60,14 +59,6 @@ def pair_table(linkage: Linkage) -> pl.LazyFrame:
         for step in linkage.steps
     ]
     return pl.concat(steps, how="diagonal")
-
-
-def refuse_published(folder: ResultsFolder) -> None:
-    if folder.current():
-        raise InputError(
-            f"{folder.root} holds a published run, whose links would no longer be those behind its "
-            "estimates. Give --out another folder."
-        )
 
 
 def write_links(
