@@ -1,5 +1,7 @@
 """The `undercount` command: its subcommands, and what each failure exits with."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -54,7 +56,15 @@ def _options(
     """Measure how many people a census missed, from lists that share no identifier."""
 
 
+def _tune_process() -> None:
+    """For a command alone: a program that imports the package keeps its own settings."""
+    # The libraries make a million lasting objects, which each full collection would walk.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _tune_process()
     terminal.accept_any_text()
     try:
         app(prog_name="undercount")
