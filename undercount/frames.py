@@ -12,11 +12,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import accumulate, starmap
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from undercount.cores import in_threads
+
+Result = TypeVar("Result")
 
 BATCH = 2**19  # rows. A table with no more than this is not packed
 
@@ -182,11 +185,25 @@ def batches(frame: Frame, columns: Sequence[str] | None = None) -> Iterator[pl.D
         yield pl.DataFrame(list(in_threads(partial(frame._piece, at=at), names, None)))
 
 
+def each_batch(
+    frame: Frame, work: Callable[[pl.DataFrame], Result], columns: Sequence[str] | None = None
+) -> list[Result]:
+    """The results of some work on each batch, in order. Each core holds one batch at a time."""
+    if isinstance(frame, pl.DataFrame):
+        return list(in_threads(work, batches(frame, columns), None))
+    names = frame.columns if columns is None else columns
+
+    def done(at: int) -> Result:
+        return work(pl.DataFrame([frame._piece(name, at) for name in names]))
+
+    return list(in_threads(done, range(len(frame.heights)), None))
+
+
 def by_batch(
     frame: Frame, work: Callable[[pl.DataFrame], pl.Series], columns: Sequence[str] | None = None
 ) -> pl.Series:
     """The results of work that looks at one row at a time, end to end."""
-    return pl.concat([work(batch) for batch in batches(frame, columns)], rechunk=True)
+    return pl.concat(each_batch(frame, work, columns), rechunk=True)
 
 
 def take(frame: Frame, rows: pl.Series, columns: Sequence[str] | None = None) -> pl.DataFrame:

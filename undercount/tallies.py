@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from undercount.frames import Frame, batches, by_batch
+from undercount.frames import Frame, by_batch, each_batch
 
 
 def tally(values: pl.Series) -> pl.DataFrame:
     """Each `value` but null, with its `count` of records, in no order."""
-    counts = [
-        part.drop_nulls()["value"].value_counts() for part in batches(values.to_frame("value"))
-    ]
+    frame = values.to_frame("value")
+    counts = each_batch(frame, lambda part: part["value"].drop_nulls().value_counts())
     return counts[0] if len(counts) == 1 else pl.concat(counts).group_by("value").sum()
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
+from operator import add
 
 import numpy as np
 import polars as pl
 
 from undercount.estimators.table import Bools, Ints
-from undercount.frames import batches, compacted, pack, take
+from undercount.frames import compacted, each_batch, pack, take
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
 from undercount.rematch.people import PeopleIndex, index_people, narrow
@@ -54,11 +56,12 @@ def by_person(records: Records, people: pl.DataFrame, columns: Sequence[pl.Expr]
 
     Each of the `columns` must look at one record at a time.
     """
-    values = pl.concat(
-        batch.select(pl.row_index("@row"), *columns).drop("@row")
-        for batch in batches(records.frame, _sources(columns))
-    )
-    return _first_values(values.rechunk(), people)
+
+    def values(batch: pl.DataFrame) -> pl.DataFrame:
+        return batch.select(pl.row_index("@row"), *columns).drop("@row")
+
+    every = pl.concat(each_batch(records.frame, values, _sources(columns)), rechunk=True)
+    return _first_values(every, people)
 
 
 def by_some_people(
@@ -80,15 +83,16 @@ def coded_by_person(
     read: Callable[[pl.Series], pl.Series] = pl.Series.clone,
 ) -> Coded:
     """One column as in `by_person`. `read` gives the value of each distinct entry."""
-    entries, places, start = [], [], 0
-    for batch in batches(records.frame, [name]):
+
+    def coded(batch: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
         distinct = batch[name].unique()
-        places.append(places_among(batch[name], distinct) + start)
-        entries.append(compacted(read(distinct)))
-        start += len(distinct)
+        return compacted(read(distinct)), places_among(batch[name], distinct)
+
+    entries, places = zip(*each_batch(records.frame, coded, [name]), strict=True)
+    starts = accumulate(map(len, entries), initial=0)
     every = pl.concat(entries, rechunk=True)
     values = every.drop_nulls().unique().sort()
-    by_row = places_among(every, values).gather(pl.concat(places, rechunk=True))
+    by_row = places_among(every, values).gather(pl.concat(map(add, places, starts), rechunk=True))
     found = Coded(
         values, narrow(_first_values(by_row.to_frame(), people)["place"].fill_null(UNKNOWN))
     )

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from undercount import tallies
-from undercount.frames import Frame, batches, equal
+from undercount.frames import Frame, each_batch, equal
 from undercount.quoting import quote_tally
 from undercount.readers.values.dates import is_real
 from undercount.readers.values.numbers import PLAIN_NUMBER
@@ -95,15 +95,17 @@ def _hashed_tallies(frame: Frame, name: str, kind: FieldKind) -> tuple[pl.DataFr
 
     A name's terms are its words, so that their order does not matter. Any other value is one term.
     """
-    value, terms = pl.col("value"), []
-    for batch in batches(frame, [name]):
+    value = pl.col("value")
+
+    def terms(batch: pl.DataFrame) -> pl.DataFrame:
         if kind == "name":
             words = value.str.extract_all(r"[\w'’]+")
             own = tallies.tally(batch[name]).with_columns(words).explode("value")
         else:
             own = batch.select(value=pl.first(), count=pl.lit(1, pl.UInt32)).drop_nulls()
-        terms.append(own.with_columns(tallies.hash_of(value.str.to_lowercase())))
-    joined = pl.concat(terms, rechunk=False)
+        return own.with_columns(tallies.hash_of(value.str.to_lowercase()))
+
+    joined = pl.concat(each_batch(frame, terms, [name]), rechunk=False)
     if kind != "name":
         return joined, joined
     return pl.DataFrame({"count": tallies.group_sizes(tallies.hashed(frame, name))}), joined

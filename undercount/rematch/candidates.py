@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
+from undercount.cores import in_threads
 from undercount.frames import Frame, batches, compacted, take
 from undercount.linkage.result import Linkage
 from undercount.records import ID, Records
@@ -86,17 +87,18 @@ def _by_search_for_duplicates(asked: pl.Series, name: str, linkage: Linkage) -> 
 
 def _by_shared_values(ours: pl.DataFrame, theirs: Frame, fields: Collection[str]) -> pl.DataFrame:
     """The best few for each record: one more than can be shown, as one may be the record itself."""
-    shared = [pl.DataFrame(schema={"asked": pl.UInt32, "row": pl.UInt32, "bits": pl.Int32})]
-    for field in fields:
-        if field not in ours.columns or field not in theirs.columns:
-            continue
+
+    def sharing(field: str) -> pl.DataFrame:
         wanted = ours.select(asked=pl.row_index(), value=pl.col(field).str.to_lowercase())
         # Whole numbers add up the same in any order.
         bits = (100 * (theirs.height / pl.len().over("value")).log(2)).cast(pl.Int32)
         found = _holders(theirs, field, wanted["value"]).with_columns(bits=bits)
-        shared.append(wanted.join(found, on="value").drop("value"))
+        return wanted.join(found, on="value").drop("value")
+
+    nothing = pl.DataFrame(schema={"asked": pl.UInt32, "row": pl.UInt32, "bits": pl.Int32})
+    common = [field for field in fields if field in ours.columns and field in theirs.columns]
     best = (
-        pl.concat(shared)
+        pl.concat([nothing, *in_threads(sharing, common, None)])
         .group_by("asked", "row")
         .agg(pl.col("bits").sum())
         .filter(pl.col("bits") >= pl.col("bits").top_k(CANDIDATES + 1).min().over("asked"))

@@ -3,9 +3,11 @@
 import hashlib
 import io
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import polars as pl
 
+from undercount.cores import in_threads
 from undercount.frames import BATCH, Frame, batches
 from undercount.records import ID, Records
 from undercount.rematch.ids import order_of
@@ -27,7 +29,7 @@ def fingerprints(lists: Sequence[Records], fields: Collection[str]) -> dict[str,
         held = sorted(set(fields) & set(one.frame.columns))
         frame = one.in_scope()
         order = _reordering(frame[ID])
-        digests = (_digest(frame, name, order) for name in (ID, *held))
+        digests = in_threads(partial(_digest, frame, order=order), (ID, *held), None)
         found[one.name] = _READING + ".".join(digests)
     return found
 
