@@ -142,3 +142,41 @@ def test_answers_that_are_wrong_or_missing_one_way_are_a_warning(
         "estimation": EstimationSettings(covariates=("home",)),
     }
     assert warned(measured(people, **{key: settings[key]}), "different shares") == doubt
+
+
+def in_region(table, region, first_sex, second_sex):
+    return cells(table, region=region, **{"a:sex": first_sex, "b:sex": second_sex})
+
+
+def three_regions(island):
+    mainland = [in_region({"11": 800, "10": 200}, r, s, s) for r in "NS" for s in "FM"]
+    return world(
+        pl.concat([*mainland, *island]),
+        strata=StrataSettings(by=("region", "sex")),
+        estimation=EstimationSettings(domains=(("region",),)),
+    )
+
+
+def test_a_known_region_is_kept_where_the_census_has_no_sex_in_all_of_it():
+    made = three_regions([in_region({"11": 20, "10": 60}, "I", None, sex) for sex in "FM"])
+    counts, _ = sizes(made)
+    assert (counts["region=I,sex=F"], counts["region=I,sex=M"]) == (80, 80)
+
+
+@pytest.mark.parametrize(("people", "pooled"), [(400, 1400), (40, 0)])
+def test_a_known_region_is_kept_where_no_list_has_its_sex(people, pooled):
+    """A small one has no stratum, even a pooled one, and is still a domain."""
+    made = three_regions([in_region({"11": people // 2, "10": people // 2}, "I", None, None)])
+    assert sizes(made)[0]["pooled"] == pooled
+    assert made.measure().domains.filter(domain="region=I")["counted"].item() == people
+
+
+@pytest.mark.parametrize(("blank", "doubt"), [((100, 0), True), ((10, 190), False)])
+def test_a_value_that_the_first_list_omits_more_than_others_is_a_warning(blank, doubt):
+    people = [
+        cells({"11": count}, **{"a:region": own, "b:region": region})
+        for region, size, omitted in zip("IM", (200, 3800), blank, strict=True)
+        for own, count in ((region, size - omitted), (None, omitted))
+    ]
+    coverage = measured(people, strata=StrataSettings(by=("region",)))
+    assert warned(coverage, "omits some values") == doubt

@@ -4,8 +4,26 @@ import numpy as np
 import polars as pl
 
 from undercount.coverage.columns import UNKNOWN
+from undercount.coverage.strata.crossing import cross
 from undercount.estimators.table import Bools, Ints
 from undercount.frames import BATCH
+from undercount.rematch.people import narrow
+
+
+def completed(
+    codes: Ints, known: Bools, pattern: Ints, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """As `cross`, with the gaps of those not wholly `known` filled. No known code changes."""
+    index = np.zeros(len(known), dtype=np.int32)
+    profiles, index[known] = cross([column[known] for column in codes.T])
+    if known.all() or not known.any():
+        return profiles, narrow(index)
+    drawn, own = hot_deck(narrow(index), known, codes, pattern, rng)[~known], codes[~known]
+    filled = np.where(own == UNKNOWN, profiles[drawn], own)
+    every, place = cross(list(np.vstack([profiles, filled]).T))
+    index = narrow(place)[index]
+    index[~known] = place[len(profiles) :]
+    return every, narrow(index)
 
 
 def hot_deck(
@@ -13,8 +31,8 @@ def hot_deck(
 ) -> Ints:
     """`index`, with the entities that are not `known` placed like those that they most resemble.
 
-    Donors agree on the capture pattern and on the known `codes` [entity, column] if there are such,
-    then on the pattern alone. The draw is systematic, so each value gets its share to within one.
+    Donors agree on as many of the known `codes` [entity, column] as any do, and then on the capture
+    pattern. The draw is systematic, so each value gets its share to within one.
     """
     index = index.copy()
     names = [f"code{i}" for i in range(codes.shape[1])]
@@ -30,13 +48,10 @@ def hot_deck(
     donors = pl.concat(entities(rows).group_by(kind).len() for rows in parts).group_by(kind).sum()
     takers = entities(np.flatnonzero(~known)).partition_by(*names, "pattern", as_dict=True)
     for key, group in takers.items():
-        alike = [
-            pl.col(name) == value
-            for name, value in zip([*names, "pattern"], key, strict=True)
-            if value != UNKNOWN
-        ]
-        pools = (donors.filter(*rule) for rule in (alike, alike[-1:], [pl.lit(True)]))
-        pool = next(pool for pool in pools if pool.height)
+        *own, seen_in = key
+        agreed = (2 * (pl.col(name) == code) for name, code in zip(names, own, strict=True))
+        likeness = pl.sum_horizontal(*agreed, pl.col("pattern") == seen_in)
+        pool = donors.filter(likeness == likeness.max())
         shares = np.cumsum(np.bincount(pool["value"].to_numpy(), pool["len"].to_numpy()))
         points = (rng.permutation(group.height) + rng.random()) / group.height * shares[-1]
         index[group["entity"].to_numpy()] = np.searchsorted(shares, points, side="right")

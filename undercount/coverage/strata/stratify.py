@@ -12,8 +12,7 @@ import polars as pl
 
 from undercount.coverage.columns import UNKNOWN, by_person, locate_people
 from undercount.coverage.result import Finding
-from undercount.coverage.strata.crossing import cross
-from undercount.coverage.strata.imputation import hot_deck
+from undercount.coverage.strata.imputation import completed, hot_deck
 from undercount.coverage.strata.unlinked import with_unlinked
 from undercount.coverage.strata.values import StratumValues, entity_values
 from undercount.errors import InputError
@@ -97,10 +96,10 @@ def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> St
     findings += [finding for column in columns for finding in column.findings]
 
     known = np.logical_and.reduce([column.codes != UNKNOWN for column in columns])
-    index = as_one.copy()
-    profiles, index[known] = cross([column.codes[known] for column in columns])
+    codes, rng = np.column_stack([c.codes for c in columns]), np.random.default_rng(study.seed)
+    profiles, index = completed(codes, known, people.pattern, rng)
     overlapping = _overlapping(people.pattern, survey)
-    sizes = np.bincount(index[known], minlength=len(profiles))
+    sizes = np.bincount(index, minlength=len(profiles))
     overlap = np.bincount(index[known & overlapping], minlength=len(profiles))
     labels = [
         ",".join(f"{n}={c.values[code]}" for n, c, code in zip(names, columns, row, strict=True))
@@ -133,15 +132,14 @@ def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> St
             thin &= ~small
         smallest = int(np.argmin(np.where(thin, np.inf, sizes)))
         if sizes[thin].sum() < max(_STRAY_SHARE * sizes[smallest], small.any() * LEAST_TO_NAME):
-            known &= ~thin[index]
+            sound = ~thin[index]
+            index, known = hot_deck(index, sound, codes, people.pattern, rng), known & sound
             thin[:] = False
         else:
             thin[smallest] = True
     if thin.any():
         findings.append(_pooling(labels, thin, nameable))
     if not known.all():
-        codes = np.column_stack([column.codes for column in columns])
-        index = hot_deck(index, known, codes, people.pattern, np.random.default_rng(study.seed))
         findings.append(_allocation(1 - float(known.mean())))
 
     kept = np.flatnonzero(~thin & (np.bincount(index, minlength=len(thin)) > 0))
@@ -153,11 +151,19 @@ def stratify(study: Study, lists: Sequence[Records], located: PeopleIndex) -> St
     settings = study.estimation
     reused = {*settings.covariates, settings.area_effects, *chain(*settings.domains)}
     filled = {
-        name: replace(asked[name], codes=narrow(profiles[:, i])[index], findings=())
+        name: _filled(asked[name], narrow(profiles[:, i])[index])
         for i, name in enumerate(names)
         if name in reused
     }
     return Strata(tuple(final), renumbered[index], tuple(findings), filled)
+
+
+def _filled(column: StratumValues, of_stratum: Ints) -> StratumValues:
+    """A group too small for a stratum keeps its value, unless that may be a typing error."""
+    real = np.bincount(column.codes + 1, minlength=1) >= LEAST_TO_NAME
+    real[UNKNOWN + 1] = False
+    codes = np.where(real[column.codes + 1], column.codes, of_stratum)
+    return replace(column, codes=codes, findings=())
 
 
 def _comparable(column: StratumValues, survey: int | None) -> bool:

@@ -60,41 +60,32 @@ def entity_values(
     else:
         values = _in_natural_order(pl.concat([each.values for each in held.values()]).unique())
         places = {i: places_among(each.values, pl.Series(values)) for i, each in held.items()}
-    pairs = []
+    pairs, met = [], np.zeros(len(codes), dtype=np.bool_)
     for position, each in held.items():
         entity, own = people.entity[position], each.recoded(places[position])
-        earlier = codes[entity]
-        placed = earlier != UNKNOWN
-        pairs.append(np.stack([earlier[placed], own[placed]]))
-        codes[entity] = np.where(placed, earlier, own)
+        earlier, linked = codes[entity], met[entity]
+        pairs.append(np.stack([earlier[linked], own[linked]]))
+        codes[entity], met[entity] = np.where(earlier != UNKNOWN, earlier, own), True
     return StratumValues(tuple(values), codes, (*_disagreement(name, *np.hstack(pairs)),), (*held,))
 
 
 def _disagreement(name: str, earlier: Ints, later: Ints) -> list[Finding]:
-    """From the linked people's two answers, of which the later may be missing.
+    """From the linked people's two answers, of which either may be missing.
 
     The linked are placed by the earlier answer, and the unlinked by their own. Errors that run
     both ways cancel. Those that run one way move only the unlinked, and so change the coverage.
     """
-    stated = later != UNKNOWN
-    if not stated.any():
+    placed, stated, findings = earlier != UNKNOWN, later != UNKNOWN, []
+    if not (placed & stated).any():
         return []
-    count, findings = max(earlier.max(), later.max()) + 1, []
-    first, second, both = (
-        np.bincount(each, minlength=count)
-        for each in (earlier, later[stated], earlier[earlier == later])
-    )
-    if (share := 1 - both.sum() / stated.sum()) > _FEW_DISAGREE:
+    if (share := float((earlier != later)[placed & stated].mean())) > _FEW_DISAGREE:
         text = (
             f"Linked records disagree on {name} in {share:.1%} of links. Movers and misreports "
             "bias the strata, but hardly the total."
         )
-        findings.append(Finding("strata", bool(share > _MANY_DISAGREE), text))
-    expected = first * stated.mean()
-    variance = stated.mean() * (first - both) + second - both + 1
-    by_chance = -special.ndtri(_BY_CHANCE / 2 / count) * np.sqrt(variance)
-    lopsided = np.abs(second - expected) > np.maximum(by_chance, _MANY_DISAGREE * expected)
-    if lopsided[first > 0].any():
+        findings.append(Finding("strata", share > _MANY_DISAGREE, text))
+    omissions = np.where(placed, later, UNKNOWN)[stated]
+    if _lopsided(earlier[placed], later[placed]) or _lopsided(later[stated], omissions):
         text = (
             f"Among linked people, the lists give different shares to the values of {name}: one "
             "list codes it otherwise, or misreports or omits some values more than others. The "
@@ -103,6 +94,19 @@ def _disagreement(name: str, earlier: Ints, later: Ints) -> list[Finding]:
         )
         findings.append(Finding("strata", True, text))
     return findings
+
+
+def _lopsided(known: Ints, other: Ints) -> bool:
+    """Whether some value's share differs between two answers. The second may be missing."""
+    stated, count = other != UNKNOWN, max(known.max(), other.max()) + 1
+    first, second, both = (
+        np.bincount(each, minlength=count) for each in (known, other[stated], known[known == other])
+    )
+    expected = first * stated.mean()
+    variance = stated.mean() * (first - both) + second - both + 1
+    by_chance = -special.ndtri(_BY_CHANCE / 2 / count) * np.sqrt(variance)
+    differs = np.abs(second - expected) > np.maximum(by_chance, _MANY_DISAGREE * expected)
+    return bool(differs[first > 0].any())
 
 
 def _from_areas(
