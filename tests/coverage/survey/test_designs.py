@@ -93,6 +93,23 @@ def test_areas_coded_unlike_the_clusters_are_refused():
         world(people).measure()
 
 
+@pytest.mark.parametrize("written", [None, "H-1"])
+def test_a_design_stratum_whose_areas_are_blank_or_miscoded_keeps_its_weight(written):
+    own = pl.col(f"a:{AREA}")
+    faulty = pl.when(own.str.starts_with("h")).then(pl.lit(written)).otherwise(own)
+    coverage = world(census_and_survey().with_columns(faulty.alias(f"a:{AREA}"))).measure()
+    assert row(coverage)["estimate"] == approx(2130 * (10 * 180 + 2 * 135) / (10 * 170 + 2 * 90))
+    assert warned(coverage, "100% of the people linked between b and a have a blank `area`")
+
+
+def test_an_area_that_the_census_missed_whole_is_not_taken_for_miscoded():
+    missed = area("h3", {"01": 60}, 2, "hard")
+    coverage = world(pl.concat([census_and_survey(), missed])).measure()
+    chapman = 10 * (186 * 181 / 171 - 1) + 2 * (146 * 196 / 91 - 1)
+    assert row(coverage)["estimate"] == approx(2130 * chapman / (10 * 185 + 2 * 145))
+    assert not warned(coverage, "blank `area`")
+
+
 def test_the_linkage_free_estimate_finds_the_population_without_links():
     rng = np.random.default_rng(3)
     fields = {f"f{i}": pl.Series(rng.integers(0, 40, 2000).astype(str)) for i in range(5)}

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from undercount.coverage.columns import coded_by_person
+from undercount.coverage.columns import UNKNOWN, coded_by_person
 from undercount.coverage.result import Finding
+from undercount.coverage.strata.stratify import LEAST_OVERLAP
 from undercount.coverage.survey.clusters import OUTSIDE, ROUNDING, Clusters
 from undercount.coverage.survey.replicate_weights import ratio
 from undercount.coverage.totals import totals
@@ -21,6 +22,9 @@ _SLIGHT = 0.01  # an excess of this share of the census is put down to rounded w
 _OFF_SCALE = 0.1  # weights that miss the census by this share, beyond chance, are only relative
 _LEAST_RESPONSE = 0.5  # a survey that holds less of an area's census records was subsampled there
 _FULL_RESPONSE = 0.9  # the quantile of the design strata's response; the highest is partly luck
+# Of a design stratum's links. If it is a quarter of the people, and 10 points worse covered than
+# the rest, counting it this much short moves the total by 0.1%.
+_FEW_UNPLACED = 0.05
 _MATERIAL = 0.002  # of the total: the bias that the benchmarks allow, and a usual standard error
 
 
@@ -40,8 +44,13 @@ class _ResponseGap:
     at_stake: float  # the share of the total that hangs on whether they do
 
 
-def clusters_of(records: Records, people: pl.DataFrame, clusters: Clusters, survey: str) -> Ints:
-    """The sampled cluster that each person lives in."""
+def clusters_of(
+    records: Records, people: pl.DataFrame, clusters: Clusters, survey: str, partner: Ints
+) -> tuple[Ints, tuple[Finding, ...]]:
+    """The sampled cluster that each person lives in, and a warning if that is not to be trusted.
+
+    `partner` is the person to whom each sought person of the survey is linked, or UNKNOWN.
+    """
     names = clusters.names.to_frame(AREA).with_row_index("cluster").drop_nulls()
     if names[AREA].is_duplicated().any():
         raise InputError(
@@ -58,7 +67,22 @@ def clusters_of(records: Records, people: pl.DataFrame, clusters: Clusters, surv
             f"Most clusters of the list '{survey}' are not among the areas of '{records.name}'. "
             "`area` and `cluster` must name columns that use the same codes."
         )
-    return area.recoded(cluster.cast(pl.Int32))
+    home, linked = area.recoded(cluster.cast(pl.Int32)), np.flatnonzero(partner != UNKNOWN)
+    empty = totals(home[home != OUTSIDE], len(clusters.names)) == 0
+    lost = empty[clusters.cluster[linked]] | (area.codes[partner[linked]] == UNKNOWN)
+    stratum = clusters.design_stratum[clusters.cluster[linked]]
+    unplaced, links = (totals(stratum, clusters.design_strata, each) for each in (lost, None))
+    worst = float(ratio(unplaced * (unplaced >= LEAST_OVERLAP), links).max())
+    if worst <= _FEW_UNPLACED:
+        return home, ()
+    text = (
+        f"In one design stratum, {worst:.0%} of the people linked between {survey} and "
+        f"{records.name} have a blank `area`, or a `cluster` that is not among the areas. So the "
+        "sampled areas cannot be counted, and the survey's weights are used as they stand. The "
+        "total is too low if both lists do badly in the same places. Fill in `area` on every "
+        "record, with the codes of `cluster`."
+    )
+    return home, (Finding("design", True, text),)
 
 
 def area_weights(

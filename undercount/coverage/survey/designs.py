@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.stratify import Strata, survey_position
 from undercount.coverage.strata.unlinked import with_unlinked
@@ -73,19 +74,23 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
         return whole
     everyone, held = with_unlinked(lists, people), lists[survey].frame.columns
     clusters = read_clusters(lists[survey], everyone.records[survey])
-    areas = {
-        position: clusters_of(records, people.records[position], clusters, lists[survey].name)
-        for position, records in enumerate(lists)
-        if position != survey and AREA in records.frame.columns and CLUSTER in held
-    }
+    areas: dict[int, Ints] = {}
+    unplaced: tuple[Finding, ...] = ()
+    for position, records in enumerate(lists):
+        if position != survey and AREA in records.frame.columns and CLUSTER in held:
+            partner = _partners(people, survey, position)
+            areas[position], doubts = clusters_of(
+                records, people.records[position], clusters, lists[survey].name, partner
+            )
+            unplaced += doubts
     sought = len(people.entity[survey])
     first = replace(whole.placings[0], cluster=areas.get(0, whole.placings[0].cluster))
     own = Placing(whole.placings[survey].group, clusters.weight[:sought], clusters.cluster[:sought])
-    findings, weight, hindrance = clusters.findings, None, ""
+    findings, weight, hindrance = clusters.findings + unplaced, None, ""
     one_stage = True
-    if len(areas) < len(lists) - 1:
+    if len(areas) < len(lists) - 1 or unplaced:
         hindrance = "give every one an `area`, so that all can be cut to the survey's clusters"
-    if 0 in areas:
+    if 0 in areas and not unplaced:
         linked = people.pattern[people.entity[survey]] & 1 > 0
         named = by_batch(lists[0].frame, lambda batch: compacted(batch[AREA].unique()), [AREA])
         found = area_weights(clusters, areas[0], named.n_unique(), linked)
@@ -122,6 +127,13 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
         parts,
         one_stage,
     )
+
+
+def _partners(people: PeopleIndex, survey: int, position: int) -> Ints:
+    """For each sought person of the survey, the same person in another list, or UNKNOWN."""
+    person = np.full(len(people.pattern), UNKNOWN, dtype=np.int32)
+    person[people.entity[position]] = np.arange(len(people.entity[position]), dtype=np.int32)
+    return narrow(person[people.entity[survey]])
 
 
 def _sampled_areas(

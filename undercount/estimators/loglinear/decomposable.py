@@ -64,7 +64,8 @@ def solve_unseen(junctions: Junctions, counts: Floats, patterns: Ints) -> tuple[
     signs = np.repeat([1.0, -1.0], [len(junctions.cliques), len(junctions.separators)])
     if len(junctions.cliques) == 2:
         first, second, neither = missed
-        unseen = first * second / (neither - first - second)
+        overlap = np.maximum(neither - first - second, np.finfo(float).eps * neither)
+        unseen = first * second / overlap
     else:
         unseen = np.exp(signs @ np.log(missed))
         for _ in range(100):
