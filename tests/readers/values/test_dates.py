@@ -188,3 +188,14 @@ def test_a_date_of_nines_in_six_digits_is_not_1999(tmp_path):
 def test_spss_seconds_that_lost_their_format_are_dates(tmp_path):
     seconds = [(day - date(1582, 10, 14)).days * 86_400 for day in DAYS]
     assert read_column(tmp_path, "date", seconds) == WANTED
+
+
+@pytest.mark.parametrize(("turned", "notes"), [(14, 1), (2, 0)])
+def test_a_minority_with_the_month_first_is_a_warning(tmp_path, turned, notes):
+    days = [date(1950 + at % 50, 1 + at % 12, 1 + at % 28) for at in range(500)]
+    rows = [
+        f"{at},{day:%m/%d/%Y}" if at % 100 < turned else f"{at},{day:%d/%m/%Y}"
+        for at, day in enumerate(days)
+    ]
+    records = read_saved(tmp_path / "a.csv", "\n".join(["id,born", *rows]), {"born": "date"})
+    assert sum("month first in others" in note for note in records.notes) == notes

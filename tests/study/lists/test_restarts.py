@@ -72,3 +72,9 @@ def test_a_household_written_only_on_its_first_row_gets_a_warning(tmp_path):
     assert "Fill it in on every row" in note
     some_areas = [row if row[2] == 1 else (row[0], "", "", *row[3:]) for row in ROWS]
     assert read(tmp_path, some_areas, area=["prov", "ea"]).notes == ()
+
+
+def test_a_column_of_few_values_in_a_shuffled_file_is_no_larger_area(tmp_path):
+    rng = random.Random(2)
+    rows = [(at, rng.choice("ooor"), at % 20, at, f"Name{at}", "F") for at in range(600)]
+    assert read(tmp_path, rows, cluster="ea").notes == ()

@@ -44,6 +44,12 @@ _CENTURY_GUESSED = (
     "has years of two digits, so their century was guessed and the very old may be misdated. "
     "Export four digits if you can."
 )
+_TURNED = r"-(1[4-9]|2\d|3[01])-(0[1-9]|1[0-2])$"  # a day in the month's place
+_FEW_TURNED = 0.03  # of the dates. Keying errors make fewer
+_MIXED_ORDER = (
+    "seems to have the day first in some records and the month first in others. In the rarer "
+    "order, dates are lost or misread. Export them in one order, or give each kind its own file."
+)
 _MISFITS = 0.1  # the share of a part's dates that, unread, shows it to have a spelling of its own
 
 
@@ -127,7 +133,10 @@ def _read(
     dates, calendars = to_gregorian(dates, records, calendar)
     dates = dates.set(dates.eq_missing("0000-00-00"), None)
     short = [_CENTURY_GUESSED] * (_total(records, read["short_year"]) > 0.05 * values.count())
-    notes = tuple(f"{where} {remark}" for remark in (*counts, *false_dates, *calendars, *short))
+    turned = _total(records, read["date"].str.contains(_TURNED))
+    mixed = [_MIXED_ORDER] * (turned > max(_FEW_TURNED * values.count(), 2))
+    remarks = (*counts, *false_dates, *calendars, *mixed, *short)
+    notes = tuple(f"{where} {remark}" for remark in remarks)
     return Dates(recode(values, read["typed"], dates), notes)
 
 

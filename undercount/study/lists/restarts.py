@@ -23,7 +23,8 @@ _LARGEST_HOUSEHOLD = 15  # as a median; the largest national mean is about 9
 def restarting_columns(table: TextTable, key: pl.Series, skip: Collection[str] = ()) -> list[str]:
     """The columns within which the key's numbers start again, judged by the order of the rows.
 
-    In a file in the order of enumeration, such a column changes seldom, and only with the key.
+    In a file in the order of enumeration, such a column changes only with the key, and under half
+    as often as it would if its values were dealt at random.
     The key is given by its hashes, and all the columns below are too.
     """
     groups, changes = _groups([key]), _changes(key)
@@ -31,10 +32,13 @@ def restarting_columns(table: TextTable, key: pl.Series, skip: Collection[str] =
         return []
     larger = {}
     for name in (name for name in table.cells.columns if name not in skip):
-        own = _changes(hashed(table.cells, name))
+        values = hashed(table.cells, name)
+        own = _changes(values)
         count = int(own.sum())
-        if 0 < 2 * count <= changes.sum() and (own & changes).sum() >= _NESTED * count:
-            larger[name] = count
+        if 0 < _NESTED * count <= (own & changes).sum() and 2 * count <= changes.sum():
+            shares = group_sizes(values.fill_null(0)) / len(values)
+            if 2 * count <= (1 - shares @ shares) * (int(changes.sum()) + 1):
+                larger[name] = count
     chosen, split, within = [], groups, list[pl.Series]()
     for name in sorted(larger, key=lambda name: larger[name]):
         area = _together([*within, hashed(table.cells, name)])
