@@ -201,7 +201,8 @@ def honesty(study: Path) -> tuple[str, str]:
     limits = linked.measure().estimates.filter("headline").select("lower", "upper").row(0)
     lower, upper = np.divide(limits, independence(truth, "entity")) - 1
     gaps = (
-        linked.pairs.join(truth, on=["list", "record_id"])
+        linked.pairs.drop("entity")
+        .join(truth, on=["list", "record_id"])
         .join(truth, left_on=["other_list", "other_id"], right_on=["list", "record_id"], suffix="2")
         .group_by((pl.col("probability") * 5).floor().clip(0, 4).alias("band"))
         .agg(pl.len(), gap=(pl.col("entity") == pl.col("entity2")).mean() - pl.mean("probability"))
