@@ -158,7 +158,7 @@ def workers(count: int):
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
     os.environ["POLARS_MAX_THREADS"] = "1"
-    with LocalCluster(count, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=count, threads_per_worker=1, **options) as cluster:
         del os.environ["POLARS_MAX_THREADS"]
         with Client(cluster) as client:
             pids = list(client.run(os.getpid).values())
