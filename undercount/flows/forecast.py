@@ -1,6 +1,6 @@
 """What a run of long lists will need, and how long each of its stages will take.
 
-The rates were measured by benchmarks/nation.py, on two cores and with six fields.
+The rates were measured by benchmarks/nation.py and full_run.py, on two cores and with six fields.
 """
 
 import shutil
@@ -11,23 +11,32 @@ from pathlib import Path
 from undercount.errors import InputError
 
 # Bytes for each record of the first list, and of a later one, whose pairs take most of the room.
-_DISK, _MEMORY = (560, 1100), (170, 450)
-_MEMORY_AT_REST = 600e6
+_DISK, _MEMORY = (560, 1100), (170, 670)
+_MEMORY_AT_REST = 800e6
 _MEASURED_FIELDS, _OTHER_COLUMNS = 6, 4  # ids, households, strata and areas take room too
 
 # Seconds for each million records, of the stages that take longest.
 _SECONDS = {
-    "read": 2.0,
-    "reconcile": 0.5,
-    "check inputs": 1.0,
-    "standardise": 1.0,
-    "merge duplicates": 1.0,
+    "read": 2.1,
+    "reconcile": 0.4,
+    "check inputs": 0.7,
+    "standardise": 0.8,
+    "merge duplicates": 0.8,
     "plan duplicates": 1.0,
-    "find duplicates": 1.5,
-    "score duplicates": 0.8,
-    "open search": 1.5,
-    "tabulate": 2.0,
-    "draw duplicates": 0.5,
+    "find duplicates": 1.6,
+    "score duplicates": 0.4,
+    "open search": 3.3,
+    "search narrowly": 1.0,
+    "settle plain": 1.6,
+    "search widely": 0.8,
+    "close search": 1.3,
+    "compare": 1.9,
+    "link": 4.6,
+    "draw duplicates": 0.4,
+    "stratify": 0.5,
+    "tabulate": 0.8,
+    "write duplicates sheet": 0.4,
+    "write report": 0.7,
 }
 _WORTH_SAYING = 5  # seconds
 
