@@ -80,7 +80,7 @@ class Headlines:
         linkage = replace(linkage, entities=linkage.entities.sort("record_id"))
         self.study, self.lists, self.linkage = population.study, population.lists, linkage
         perfect = perfect_linkage(self.lists, population.truth)
-        self.tables = tabulate(self.study, self.lists, perfect, None, cross_check=False).strata
+        self.tables = tabulate(self.study, self.lists, perfect, None).strata
         people = locate_people(self.lists, linkage)
         strata = stratify(self.study, self.lists, people)
         self.start = Uncorrected(linkage, people, strata.index, len(strata.labels), (0, 1), {})

@@ -11,6 +11,7 @@ import pytest
 from undercount import frames
 from undercount.coverage.domains.weights import record_kinds
 from undercount.coverage.strata.stratify import Stratified
+from undercount.coverage.tabulation.agreements import count_agreements
 from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.expectations.linkage import check_linkage
 from undercount.linkage.clerical.fix import apply_decisions
@@ -60,6 +61,7 @@ def results(population, lists, linkage, *, thinned):
         "gate": tuple(check_linkage(lists, linkage)),
         "rematch": rematch,
         "tabulation": tabulate(study, lists, links, rematch, stratified=stratified),
+        "agreements": count_agreements(study, lists, stratified),
         "sample": make_sheet(study, lists, linkage, rematch.design),
         "duplicates": duplicates_sheet(study, lists, linkage, rematch.duplicates_design),
         "queue": queue_sheet(study, lists, linkage),

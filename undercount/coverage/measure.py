@@ -6,7 +6,9 @@ import numpy as np
 
 from undercount.coverage.estimation.stratum import estimate_stratum
 from undercount.coverage.result import Coverage
+from undercount.coverage.strata.stratify import Stratified
 from undercount.coverage.summary import summarise
+from undercount.coverage.tabulation.agreements import count_agreements, with_agreements
 from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.coverage.variance.choice import BATCHES, choose_in_replicates, choose_model
 from undercount.linkage.result import Linkage
@@ -24,7 +26,10 @@ def measure(
     cross_check: bool = True,
 ) -> Coverage:
     """`cross_check` adds the linkage-free estimate and the other methods, which take time."""
-    tabulation = tabulate(study, lists, linkage, rematch, cross_check=cross_check)
+    stratified = Stratified.of(study, lists, linkage)
+    tabulation = tabulate(study, lists, linkage, rematch, stratified=stratified)
+    if cross_check:
+        tabulation = with_agreements(tabulation, count_agreements(study, lists, stratified))
     choice = choose_model(study, tabulation)
     picks = np.concatenate(
         [choose_in_replicates(study, tabulation, choice, batch) for batch in range(BATCHES)]

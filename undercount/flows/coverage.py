@@ -77,6 +77,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
             DUPLICATE_PAIRS: run.send(linkage.list_duplicate_pairs, "", decided),
         }
         stratified = as_decided = strata_found.result()
+        counting = run.send(estimate.count_agreements, "", grouping, lists, stratified)
         tabulating = steps.tabulate_strata(run, lists, linked, stratified, answered, sources.inputs)
         if decided.digest != linked.digest:
             as_decided = run.do(estimate.stratify, "as decided", grouping, lists, decided)
@@ -85,7 +86,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
         queue = run.send(write_queue, "", run.reading("seed"), lists, keys, decided)
         classifying = run.send(estimate.classify_records, "", grouping, lists, stratified)
 
-        tabulation = tabulating.result()
+        tabulation = run.do(estimate.add_agreements, "", tabulating.result(), counting.result())
         run.gate(run.do(gates.check_tables, "", linked, tabulation))
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})

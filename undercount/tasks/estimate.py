@@ -14,7 +14,9 @@ from undercount.coverage.screening import screen_findings
 from undercount.coverage.strata import stratify as stratifying
 from undercount.coverage.strata.stratify import Stratified
 from undercount.coverage.tables import Tabulation
+from undercount.coverage.tabulation import agreements
 from undercount.coverage.tabulation import tabulate as tabulating
+from undercount.coverage.tabulation.agreements import ByStratum
 from undercount.coverage.variance import choice as choosing
 from undercount.coverage.variance.choice import Choice
 from undercount.estimators.table import Floats
@@ -51,6 +53,18 @@ def tabulate(
     links = only_about(linkage.load(), answered.ids_named() if answered else [])
     found = tabulating.tabulate(study, records, links, answered, stratified=stratified.load())
     return screen_findings(found, study, records)
+
+
+@stage
+def count_agreements(study: Study, lists: Lists, stratified: Stored[Stratified]) -> ByStratum:
+    """Count all pairs by the fields that agree, for the linkage-free estimate."""
+    return agreements.count_agreements(study, lists.load(), stratified.load())
+
+
+@stage
+def add_agreements(tabulation: Stored[Tabulation], counted: Stored[ByStratum]) -> Tabulation:
+    """Put them with each stratum's tables."""
+    return agreements.with_agreements(tabulation.load(), counted.load())
 
 
 @stage

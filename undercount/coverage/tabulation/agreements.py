@@ -5,31 +5,34 @@ of those fields' values, and inclusion and exclusion then gives each exact patte
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from undercount.compiled import Array, compiled
 from undercount.coverage.columns import UNKNOWN, by_some_people, places_among
-from undercount.coverage.survey.designs import Layout
-from undercount.coverage.tables import Agreements
+from undercount.coverage.strata.stratify import Stratified
+from undercount.coverage.survey.designs import lay_out
+from undercount.coverage.tables import Agreements, Tabulation
 from undercount.coverage.totals import totals
 from undercount.estimators.linkage_free.dependent import MOST_SPOILT
 from undercount.estimators.patterns import in_list
 from undercount.estimators.table import Bools, Floats, Ints
-from undercount.linkage.result import Linkage
 from undercount.records import FieldKind, Records
-from undercount.rematch.people import PeopleIndex, narrow
+from undercount.rematch.people import narrow
 from undercount.study.settings import Study
 
 _LEAST_FIELDS, _MOST_FIELDS = 3, 7  # each further field doubles the counting
 _DATE_PARTS = ((0, 4), (5, 2), (8, 2))
 
+ByStratum = dict[str, tuple[Agreements, ...]]
 
-def count_agreements(
-    study: Study, lists: Sequence[Records], linkage: Linkage, people: PeopleIndex, layout: Layout
-) -> dict[int, tuple[Agreements, ...]]:
-    """Each stratum's parts, by its position; nothing if the fields or the design will not serve."""
+
+def count_agreements(study: Study, lists: Sequence[Records], stratified: Stratified) -> ByStratum:
+    """Each stratum's parts, by its label; nothing if the fields or the design will not serve."""
+    people, labels = stratified.people, stratified.strata.labels
+    layout = lay_out(study, lists, people, stratified.strata)
     positions = layout.positions[:2]
     held = set.intersection(*(set(lists[i].frame.columns) for i in positions)) - {*study.strata.by}
     columns = field_parts({name: kind for name, kind in study.fields.items() if name in held})
@@ -52,7 +55,7 @@ def count_agreements(
     weights = totals(first.group, layout.groups, first.weight).reshape(-1, layout.parts)
     shares = (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)).ravel()
     return {
-        stratum: tuple(
+        label: tuple(
             Agreements(
                 between[g],
                 int(sizes[0][g]),
@@ -64,8 +67,15 @@ def count_agreements(
             for g in groups
             if shares[g] > 0
         )
-        for stratum, groups in enumerate(np.arange(layout.groups).reshape(-1, layout.parts))
+        for label, groups in zip(
+            labels, np.split(np.arange(layout.groups), len(labels)), strict=True
+        )
     }
+
+
+def with_agreements(tabulation: Tabulation, agreements: ByStratum) -> Tabulation:
+    strata = (replace(one, agreements=agreements.get(one.label, ())) for one in tabulation.strata)
+    return replace(tabulation, strata=tuple(strata))
 
 
 def agreement_patterns(codes: Sequence[Ints], group: Ints, groups: int, first: Bools) -> Floats:

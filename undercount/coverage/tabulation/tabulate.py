@@ -16,7 +16,6 @@ from undercount.coverage.strata.stratify import Stratified
 from undercount.coverage.survey.designs import Layout, lay_out
 from undercount.coverage.survey.households import design_effects
 from undercount.coverage.tables import StratumTables, Tabulation
-from undercount.coverage.tabulation.agreements import count_agreements
 from undercount.coverage.tabulation.survey import tabulate_survey
 from undercount.coverage.totals import totals
 from undercount.estimators.patterns import pattern_axis
@@ -38,7 +37,6 @@ def tabulate(
     linkage: Linkage,
     rematch: Rematch | None,
     *,
-    cross_check: bool = True,
     stratified: Stratified | None = None,
 ) -> Tabulation:
     """If the people are `stratified` already, the linkage needs only the verdicts' entities."""
@@ -66,7 +64,6 @@ def tabulate(
     variants, erroneous = surveyed.variants, surveyed.erroneous
     rates = [error_rates(part, lists[at].name, strata) for at, part in correction.steps.items()]
     own_rates = [rates_by_stratum(rates[each.position - 1], strata) for each in used if verified]
-    agreements = count_agreements(study, lists, linkage, people, layout) if cross_check else {}
 
     first = strata.index[people.entity[0]]
     listed = totals(first, count)
@@ -100,7 +97,7 @@ def tabulate(
                 draws={source: each[:, h] for source, each in variants.draws.items()},
                 counted_draws=counted_draws[:, h],
                 error_rates=np.array([each[h] for each in own_rates]).reshape(-1, 2),
-                agreements=agreements.get(h, ()),
+                agreements=(),
                 response=float(variants.response[h]),
                 design_effect=float(effects[h]),
                 degrees_of_freedom=freedom[h],
