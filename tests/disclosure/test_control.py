@@ -10,7 +10,7 @@ from undercount.checks import Check
 from undercount.coverage.result import Coverage, Finding
 from undercount.disclosure.control import control, control_checks
 from undercount.disclosure.results import gather
-from undercount.disclosure.suppression import WITHHELD
+from undercount.disclosure.suppression import WITHHELD, _small_within
 
 ODD = {"sex=F": (723, 281, 187), "sex=M": (402, 199, 103)}
 
@@ -187,3 +187,12 @@ def test_a_figure_that_has_no_rule_cannot_be_published():
 
     with pytest.raises(NotImplementedError, match="no rule for homeless"):
         controlled(WithMore(**vars(coverage)), threshold=5)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "hidden"), [((4, 20, 76), {"a", "b"}), ((None, 9, 76), {"a", "b", "c"})]
+)
+def test_a_small_area_is_covered_from_its_own_stratum_and_a_blank_one_covers_nobody(sizes, hidden):
+    areas = pl.DataFrame({"label": list("abcde"), "size": [*sizes, 15, 55]})
+    nesting = areas.select(area="label", stratum=pl.Series(list("NNNSS")))
+    assert _small_within(areas, "area", nesting, {"stratum": set()}, 10) == hidden

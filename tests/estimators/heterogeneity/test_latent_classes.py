@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.special import betaln, gammaln
 
 from tests.estimators.tables import expected, observed, shared_table
 from undercount.estimators.heterogeneity.latent_classes import latent_classes, r_hat
@@ -33,3 +34,18 @@ def test_r_hat_shows_chains_that_differ_and_one_that_drifts():
     assert r_hat(chains) == approx(1, abs=0.005)
     assert r_hat(chains + np.array([[1], [1], [-1], [-1]])) == approx((1 + 8 / 7) ** 0.5, rel=0.03)
     assert r_hat(chains + np.linspace(0, 3, 2000)) > 1.1
+
+
+def test_one_class_is_independence(monkeypatch):
+    """The last class takes all that is left of the stick, so the shares add up to one."""
+    monkeypatch.setattr(f"{latent_classes.__module__}._CLASSES", 1)
+    table = observed(expected(60, [0.4, 0.5, 0.4]))
+    sizes = np.arange(60 * 0.82, 400)
+    listed = np.array([24, 30, 24])[:, None]
+    # The posterior of N under the prior 1/N, with uniform chances of capture.
+    log_mass = gammaln(sizes) - gammaln(sizes - table.seen + 1)
+    log_mass += betaln(listed + 1, sizes - listed + 1).sum(axis=0)
+    mass = np.exp(log_mass - log_mass.max())
+    exact = np.quantile(sizes, [0.025, 0.5, 0.975], weights=mass, method="inverted_cdf")
+    found = latent_classes(table, np.random.default_rng(1))
+    assert [found.lower, found.estimate, found.upper] == approx(exact, abs=1.1)

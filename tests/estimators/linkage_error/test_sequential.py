@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from tests.estimators.tables import expected, observed
+from undercount.estimators.linkage_error.by_stratum import correct_strata
 from undercount.estimators.linkage_error.conditional import by_likelihood
 from undercount.estimators.linkage_error.di_consiglio_tuoto import m1, m2
 from undercount.estimators.linkage_error.ding_fienberg import ding_fienberg
@@ -126,3 +127,15 @@ def test_a_sampled_rate_adds_its_own_error():
     # N is proportional to α, whose standard error is √(0.9 × 0.1 / 10,000).
     added = known.estimate / 0.9 * 0.003
     assert sampled.se == approx(np.hypot(known.se, added), rel=0.005)
+
+
+def test_strata_that_share_sampled_rates_err_together():
+    """k like strata have k² times one's variance from the rates, so k(k − 1) times it is shared."""
+    table = observed(expected(1000, [0.7, 0.6]))
+    model, rates = independence(table.lists), [ErrorRates(0.05, 0.02, 200, 100)]
+    one, two, three = (
+        correct_strata(dict.fromkeys(labels, table), dict.fromkeys(labels, model), rates).shared
+        for labels in ("x", "xy", "xyz")
+    )
+    assert one == approx(0, abs=1e-9)
+    assert three == approx(3 * two) and two > 100

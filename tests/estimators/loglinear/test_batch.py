@@ -91,3 +91,12 @@ def test_a_list_that_saw_nobody_leaves_the_estimate_of_the_others():
     fit = fit_batch(independence("ABC"), np.array([0, 217.0, 129, 487, 0, 0, 0, 0]))
     assert fit.unseen == approx(217 * 129 / 487)
     assert fit.boundary
+
+
+def test_a_sliver_in_one_cell_takes_away_only_the_estimates_that_rest_on_it():
+    counts = np.array([0, 50, 60, 20, 70, 25, 1e-4, 10])
+    models = [parse_model(text, NAMES[:3]) for text in ("independence", "A*B + B*C", "A*C + A*B")]
+    stacked = fit_models(models, counts).unseen
+    assert stacked[:2] == approx([fit_batch(model, counts).unseen for model in models[:2]])
+    assert stacked[1] == approx(50 * 70 / 25)
+    assert np.isnan(stacked[2])

@@ -12,6 +12,7 @@ from undercount.estimators.loglinear.darroch import darroch
 from undercount.estimators.loglinear.fit import goodness_of_fit, loglinear
 from undercount.estimators.loglinear.griffin import INTERACTIONS, griffin, triple_system
 from undercount.estimators.loglinear.model import independence, parse_model, quasi_symmetry, two_way
+from undercount.estimators.loglinear.profile import profile_interval
 from undercount.simulation.published.st_louis import TABLE
 from undercount.study.tables.counts import read_counts
 
@@ -103,3 +104,10 @@ def test_griffins_formulas_are_lines_of_table_5(which, size):
 def test_a_model_for_other_lists_is_refused():
     with pytest.raises(InputError, match="the table has C, P, A"):
         loglinear(TABLE, independence("PCA"))
+
+
+def test_a_likelihood_that_never_falls_far_enough_gives_no_upper_limit():
+    """With an overlap of r, it falls by r for each factor of e in N."""
+    table = observed(np.array([0, 40, 50, 0.1]))
+    lower, upper = profile_interval(table, independence(table.lists), 20_000, 60_000)
+    assert upper is None and table.seen < lower < 20_000
