@@ -4,6 +4,7 @@ from pytest import approx
 from scipy.special import betaln, gammaln
 
 from tests.estimators.tables import expected, observed, shared_table
+from undercount.estimators.heterogeneity.gibbs import run_chain
 from undercount.estimators.heterogeneity.latent_classes import latent_classes, r_hat
 from undercount.estimators.loglinear.fit import loglinear
 from undercount.estimators.loglinear.model import independence
@@ -37,7 +38,6 @@ def test_r_hat_shows_chains_that_differ_and_one_that_drifts():
 
 
 def test_one_class_is_independence(monkeypatch):
-    """The last class takes all that is left of the stick, so the shares add up to one."""
     monkeypatch.setattr(f"{latent_classes.__module__}._CLASSES", 1)
     table = observed(expected(60, [0.4, 0.5, 0.4]))
     sizes = np.arange(60 * 0.82, 400)
@@ -49,3 +49,11 @@ def test_one_class_is_independence(monkeypatch):
     exact = np.quantile(sizes, [0.025, 0.5, 0.975], weights=mass, method="inverted_cdf")
     found = latent_classes(table, np.random.default_rng(1))
     assert [found.lower, found.estimate, found.upper] == approx(exact, abs=1.1)
+
+
+def test_the_last_class_takes_all_that_is_left_of_the_stick():
+    starts, members, counts = np.array([0, 1, 2, 4]), np.array([0, 1, 0, 1]), np.full(3, 5.0)
+    share, chance, rng = np.full(2, 0.5), np.full((2, 2), 0.5), np.random.default_rng(1)
+    for _ in range(20):
+        run_chain(starts, members, counts, 1.0, share, chance, np.empty(1), np.zeros((2, 2)), rng)
+        assert share.sum() == approx(1)

@@ -1,6 +1,7 @@
 """The model's formulas, against values worked out by hand."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from undercount.linkage.model.classes import (
     non_match_likelihood,
     tally,
 )
+from undercount.linkage.model.kin import Within, _roles, fit_kin
 from undercount.linkage.model.matches import (
     MatchClasses,
     as_clean_as,
@@ -23,7 +25,13 @@ from undercount.linkage.model.matches import (
     starting_matches,
     update_matches,
 )
-from undercount.linkage.model.prior import Sparseness, cell_odds, common_odds, tally_cells
+from undercount.linkage.model.prior import (
+    Sparseness,
+    cell_odds,
+    common_odds,
+    find_sparseness,
+    tally_cells,
+)
 
 KIN = Classes(("household",), np.array([0.01]), np.array([[0.0, 0.9]]))
 NO_KIN = replace(KIN, prior=np.zeros(1))
@@ -124,3 +132,28 @@ def test_the_doubt_of_even_pairs_is_their_swing_with_its_feedback():
     swing = size / 6
     feedback = swing / np.log(2) * (1 / 151 + 1 / 1000 + 1 / 2000)
     assert (sd, bits) == pytest.approx((swing / (1 - feedback), 1 / (1 - feedback)))
+
+
+def test_an_entity_lacks_only_the_fields_that_all_its_records_lack():
+    values = SimpleNamespace(fields=("name", "sex"), parts=lambda: [slice(0, 1), slice(1, 2)])
+    codes = np.array([[0, -1], [-1, 0], [1, 1], [2, -1], [3, 1]])
+    units = SimpleNamespace(values=values, codes=codes, first=np.array([0, 2, 3, 4, 5]))
+    found = find_sparseness(units, entities=3)
+    assert (found.entity.tolist(), found.person.tolist()) == ([0, 0, 1], [0])
+
+
+def test_em_recovers_the_share_of_pairs_that_are_kin():
+    """One pair in 20 are kin, who share both fields. Strangers share each once in ten."""
+    start = Classes(("household",), np.array([0.01]), np.ones((1, 2)))
+    pairs, alike = agreement([[EXACT, EXACT]], [[10, 10]]), np.array([1e6 * (0.05 + 0.95 / 100)])
+    within = Within(pairs, alike, 1e6, start, BOTH[None], BOTH, ~BOTH, ~BOTH)
+    faultless = np.tile(np.arange(8) == EXACT, (2, 1)).astype(float)
+    assert fit_kin(within, faultless).prior == pytest.approx([0.05], rel=1e-4)
+
+
+def test_with_no_related_pair_to_judge_by_only_the_given_name_is_personal():
+    values = SimpleNamespace(kinds=np.array([NAME, NAME]), bits=np.array([8.0, 10.0]))
+    units = SimpleNamespace(values=values, restated=[], filled=lambda: np.ones(2))
+    strangers = agreement([[OTHER, OTHER]], [[1, 1]])
+    given, _, personal = _roles(units, strangers, np.full((2, 1), 0.1), np.ones(1), 1000)
+    assert given.tolist() == personal.tolist() == [True, False]

@@ -16,3 +16,11 @@ def test_even_coverage_changes_nothing():
     rng = np.random.default_rng(1)
     factors = local_factors(rng.integers(-1, 300, (2, 5000)), rng.random(5000) < 0.8)
     assert (factors == 1).all()
+
+
+def test_an_entitys_share_comes_from_its_neighbours_and_not_from_itself():
+    """In couples who are found or missed together, q is the partner's outcome and half a q̄."""
+    home = np.repeat(np.arange(400), 2)
+    overall = 200.5 / 801
+    factors = local_factors([home], home < 100)
+    assert factors[[0, -1]] == pytest.approx([3, (1 - overall) / (1 - overall / 3)], rel=1e-5)
