@@ -14,16 +14,16 @@ def completed(
     codes: Ints, known: Bools, pattern: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
     """As `cross`, with the gaps of those not wholly `known` filled. No known code changes."""
-    index = np.zeros(len(known), dtype=np.int32)
+    index = narrow(np.zeros(len(known), dtype=np.int32))
     profiles, index[known] = cross([column[known] for column in codes.T])
     if known.all() or not known.any():
-        return profiles, narrow(index)
-    drawn, own = hot_deck(narrow(index), known, codes, pattern, rng)[~known], codes[~known]
+        return profiles, index
+    drawn, own = hot_deck(index, known, codes, pattern, rng)[~known], codes[~known]
     filled = np.where(own == UNKNOWN, profiles[drawn], own)
     every, place = cross(list(np.vstack([profiles, filled]).T))
     index = narrow(place)[index]
     index[~known] = place[len(profiles) :]
-    return every, narrow(index)
+    return every, index
 
 
 def hot_deck(
