@@ -162,6 +162,11 @@ def prefect_api(prefect_server):
         drain()
 
 
+def delete_automations(url):
+    for automation in HTTP.post(f"{url}/automations/filter").json():
+        HTTP.delete(f"{url}/automations/{automation['id']}")
+
+
 @pytest.fixture(scope="module")
 def webhook(prefect_api):
     """An address on loopback, and what was posted to it. At /broken it answers with an error."""
@@ -176,6 +181,5 @@ def webhook(prefect_api):
     with HTTPServer(("127.0.0.1", 0), Handler) as listener:
         threading.Thread(target=listener.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{listener.server_port}/alerts", calls
-        for automation in HTTP.post(f"{prefect_api}/automations/filter").json():
-            HTTP.delete(f"{prefect_api}/automations/{automation['id']}")
+        delete_automations(prefect_api)
         listener.shutdown()

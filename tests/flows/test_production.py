@@ -14,7 +14,16 @@ import pytest
 
 from tests.command_line import undercount
 from tests.postgres import free_port
-from tests.prefect_server import BIN, HTTP, SERVER_COMMAND, drain, eventually, recording, running
+from tests.prefect_server import (
+    BIN,
+    HTTP,
+    SERVER_COMMAND,
+    delete_automations,
+    drain,
+    eventually,
+    recording,
+    running,
+)
 
 TOP = Path(__file__).parents[2]
 # Half a day away, so that a run starts only when a test brings it forward.
@@ -222,18 +231,20 @@ def test_after_a_reboot_mid_run_the_worker_publishes_and_the_webhook_hears_of_th
 
 
 @pytest.mark.parametrize("cause", ["answered with status 500", "could not be reached"])
-def test_the_next_run_says_that_an_alert_was_not_delivered(project, webhook, cause):
+def test_the_next_run_says_that_an_alert_was_not_delivered(server, project, webhook, cause):
     from undercount.flows.alerts import failed_calls, set_up_alerts
+    from undercount.tasks.monitor import slug
 
     url = f"{webhook[0]}/broken" if "500" in cause else f"http://127.0.0.1:{free_port()}/token"
+    delete_automations(server.url)  # Prefect may cut off one of two calls that it makes at once
     set_up_alerts(url, cause)
     project.edit('name = "small"', f'name = "{cause}"')
     project.edit('id = "record_id"', 'id = "number"')
     assert undercount("run", project.study).returncode == 2
-    eventually(lambda: failed_calls(cause), "the failed call")
+    eventually(lambda: any(slug(cause) in each for each in failed_calls(cause)), "the failed call")
     project.edit('id = "number"', 'id = "record_id"')
     said = undercount("run", project.study).stderr
-    assert re.search(f"was not delivered: the webhook of [a-z0-9-]+ {cause}", said)
+    assert re.search(f"was not delivered: the webhook of [a-z-]+{slug(cause)} {cause}", said)
     assert url not in said
 
 
