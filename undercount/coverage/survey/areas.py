@@ -14,6 +14,7 @@ from undercount.coverage.totals import totals
 from undercount.errors import InputError
 from undercount.estimators.table import Bools, Floats, Ints
 from undercount.records import AREA, Records
+from undercount.rematch.people import NOBODY
 
 # Standard errors by which the weighted areas must exceed the census to show a second stage: the
 # first where the weighted matches come nearer to it, the second in any case.
@@ -49,7 +50,7 @@ def clusters_of(
 ) -> tuple[Ints, tuple[Finding, ...]]:
     """The sampled cluster that each person lives in, and a warning if that is not to be trusted.
 
-    `partner` is the person to whom each sought person of the survey is linked, or UNKNOWN.
+    `partner` is the person to whom each sought person of the survey is linked, or NOBODY.
     """
     names = clusters.names.to_frame(AREA).with_row_index("cluster").drop_nulls()
     if names[AREA].is_duplicated().any():
@@ -67,7 +68,7 @@ def clusters_of(
             f"Most clusters of the list '{survey}' are not among the areas of '{records.name}'. "
             "`area` and `cluster` must name columns that use the same codes."
         )
-    home, linked = area.recoded(cluster.cast(pl.Int32)), np.flatnonzero(partner != UNKNOWN)
+    home, linked = area.recoded(cluster.cast(pl.Int32)), np.flatnonzero(partner != NOBODY)
     empty = totals(home[home != OUTSIDE], len(clusters.names)) == 0
     lost = empty[clusters.cluster[linked]] | (area.codes[partner[linked]] == UNKNOWN)
     stratum = clusters.design_stratum[clusters.cluster[linked]]

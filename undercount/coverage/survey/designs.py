@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.coverage.columns import UNKNOWN
 from undercount.coverage.result import Finding
 from undercount.coverage.strata.stratify import Strata, survey_position
 from undercount.coverage.strata.unlinked import with_unlinked
@@ -78,7 +77,7 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
     unplaced: tuple[Finding, ...] = ()
     for position, records in enumerate(lists):
         if position != survey and AREA in records.frame.columns and CLUSTER in held:
-            partner = _partners(people, survey, position)
+            partner = people.person_of(position)[people.entity[survey]]
             areas[position], doubts = clusters_of(
                 records, people.records[position], clusters, lists[survey].name, partner
             )
@@ -127,13 +126,6 @@ def lay_out(study: Study, lists: Sequence[Records], people: PeopleIndex, strata:
         parts,
         one_stage,
     )
-
-
-def _partners(people: PeopleIndex, survey: int, position: int) -> Ints:
-    """For each sought person of the survey, the same person in another list, or UNKNOWN."""
-    person = np.full(len(people.pattern), UNKNOWN, dtype=np.int32)
-    person[people.entity[position]] = np.arange(len(people.entity[position]), dtype=np.int32)
-    return narrow(person[people.entity[survey]])
 
 
 def _sampled_areas(
