@@ -20,7 +20,7 @@ from intervals import NOISY_STRATUM, essnet, generated, show
 from undercount.coverage.columns import locate_people
 from undercount.coverage.correction.correct import Uncorrected
 from undercount.coverage.measure import measure
-from undercount.coverage.strata.stratify import stratify
+from undercount.coverage.strata.stratify import Stratified, stratify
 from undercount.coverage.tables import CAPTURE
 from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.coverage.variance.interval import Deviations, add_errors, components, with_interval
@@ -80,7 +80,8 @@ class Headlines:
         linkage = replace(linkage, entities=linkage.entities.sort("record_id"))
         self.study, self.lists, self.linkage = population.study, population.lists, linkage
         perfect = perfect_linkage(self.lists, population.truth)
-        self.tables = tabulate(self.study, self.lists, perfect, None).strata
+        stratified = Stratified.of(self.study, self.lists, perfect)
+        self.tables = tabulate(self.study, self.lists, perfect, None, stratified=stratified).strata
         people = locate_people(self.lists, linkage)
         strata = stratify(self.study, self.lists, people)
         self.start = Uncorrected(linkage, people, strata.index, len(strata.labels), (0, 1), {})

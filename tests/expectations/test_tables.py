@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 
 from tests.expectations.checks import faults
+from undercount.coverage.strata.stratify import Stratified
 from undercount.coverage.tabulation.tabulate import tabulate
 from undercount.expectations.tables import check_tables
 
 
 @pytest.fixture(scope="module")
 def tabulation(made):
-    return tabulate(made.study, made.lists, made.perfect(), None)
+    linkage = made.perfect()
+    stratified = Stratified.of(made.study, made.lists, linkage)
+    return tabulate(made.study, made.lists, linkage, None, stratified=stratified)
 
 
 def test_sound_tables_pass(made, tabulation):

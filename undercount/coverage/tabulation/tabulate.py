@@ -37,10 +37,9 @@ def tabulate(
     linkage: Linkage,
     rematch: Rematch | None,
     *,
-    stratified: Stratified | None = None,
+    stratified: Stratified,
 ) -> Tabulation:
-    """If the people are `stratified` already, the linkage needs only the verdicts' entities."""
-    stratified = stratified or Stratified.of(study, lists, linkage)
+    """Of its entities, the linkage needs only those that the verdicts name."""
     people, strata = stratified.people, stratified.strata
     effects, total_effect = design_effects(lists, people, strata)
     layout = lay_out(study, lists, people, strata)
