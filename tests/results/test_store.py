@@ -75,3 +75,30 @@ def test_a_type_that_is_not_this_release_s_is_not_built(tmp_path, name):
     (tmp_path / "value.json").write_text(json.dumps({"class": name, "fields": {"other": 1}}))
     with pytest.raises(UnreadableValueError):
         read_value(tmp_path)
+
+
+def handed_on(tmp_path, work):
+    """Whether an array's file is shared after some work on it, and what is then read."""
+    first, second = tmp_path / "first", tmp_path / "second"
+    first.mkdir(), second.mkdir()
+    values = work(round_trip(first, np.arange(200_000).reshape(-1, 4)))
+    np.testing.assert_array_equal(round_trip(second, values), values, strict=True)
+    np.testing.assert_array_equal(read_value(first).ravel(), np.arange(200_000))
+    return (second / "0.npy").samefile(first / "0.npy")
+
+
+def with_last_changed(values):
+    values[-1, -1] += 1
+    return values
+
+
+def test_an_array_that_is_handed_on_unchanged_takes_no_more_disk(tmp_path):
+    assert handed_on(tmp_path, lambda values: values)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [with_last_changed, np.transpose, lambda a: a[:-1], lambda a: a[::-1], lambda a: a.view(float)],
+)
+def test_an_array_that_was_changed_gets_a_file_of_its_own(tmp_path, work):
+    assert not handed_on(tmp_path, work)

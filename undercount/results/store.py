@@ -1,7 +1,8 @@
 """Writes any value that passes between stages as Parquet, numpy and JSON files, and reads it.
 
 There is no pickle, so reading a folder that someone else made runs none of their code. Arrays are
-mapped from their files, so a task takes memory only for the parts that it touches.
+mapped from their files, so a task takes memory only for the parts that it touches. One that it
+hands on unchanged keeps its file, under a second name.
 """
 
 import dataclasses
@@ -22,6 +23,7 @@ from undercount.results import disk
 FIRST_TABLE = "0.parquet"
 _INDEX = "value.json"
 _INLINE = 4096  # an array with no more elements than this is not worth a file
+_COMPARED = 2**18  # bytes at once
 
 
 class UnreadableValueError(Exception):
@@ -38,9 +40,11 @@ def write_value(folder: Path, value: object) -> None:
         return name
 
     def array(values: NDArray[Any]) -> str:
-        name = f"{next(numbers)}.npy"
+        name, flat = f"{next(numbers)}.npy", values.ravel()
+        if source := _unchanged_file(flat):
+            disk.share(source, folder / name)
+            return name
         with (folder / name).open("wb") as file:
-            flat = values.ravel()
             np.lib.format.write_array_header_1_0(
                 file, np.lib.format.header_data_from_array_1_0(flat)
             )
@@ -87,6 +91,20 @@ def write_value(folder: Path, value: object) -> None:
         raise TypeError(f"a {type(item).__name__} cannot pass between stages")
 
     (folder / _INDEX).write_text(json.dumps(encode(value)), encoding="utf-8")
+
+
+def _unchanged_file(flat: NDArray[Any]) -> Path | None:
+    """The file from which an array was mapped, if it is all of that and has not been written to."""
+    base: Any = flat
+    while isinstance(base, np.ndarray) and not isinstance(base, np.memmap):
+        base = base.base
+    if not isinstance(base, np.memmap) or (base.dtype, base.shape) != (flat.dtype, flat.shape):
+        return None
+    path, own = Path(str(base.filename)), flat.view(np.uint8)
+    with path.open("rb") as file:
+        file.seek(base.offset)
+        pieces = (own[start : start + _COMPARED] for start in range(0, len(own), _COMPARED))
+        return path if all(file.read(_COMPARED) == each.tobytes() for each in pieces) else None
 
 
 def read_value(
