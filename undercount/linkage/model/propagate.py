@@ -7,7 +7,7 @@ being over the sender's other pairs.
 
 import numpy as np
 
-from undercount.compiled import Array, kernel
+from undercount.compiled import Array, inlined, kernel, prefetch
 
 EVEN = 0.5 + 1e-9  # a link is likelier than this, so two pairs that tie at ½ are not both links
 _NEGLIGIBLE = 1e-4  # odds too poor to move a rival's probability in its fourth decimal
@@ -19,22 +19,14 @@ _SWEEPS, ROUGH_SWEEPS = 12, 4
 
 def one_to_one(person: Array, entity: Array, odds: Array, sweeps: int = _SWEEPS) -> Array:
     """Probabilities from odds. Pairs too poor to sway others take a share of what those leave."""
-    strong, probability = np.flatnonzero(odds > _NEGLIGIBLE), np.zeros(len(odds))
-    # Most pairs have no rival, or none that could matter, and need no messages.
-    ends, own = (person[strong], entity[strong]), odds[strong]
-    against = (1 + _others(ends[0], own)) * (1 + _others(ends[1], own))
-    plain = (against == 1) | (own > _OVERWHELMING * against)
-    probability[strong[plain]] = (own / (own + against))[plain]
-    taken = [np.bincount(end, plain)[end] > 0 for end in ends]
-    rivals = strong[~taken[0] & ~taken[1]]
-    probability[rivals] = Graph(person[rivals], entity[rivals]).probabilities(odds[rivals], sweeps)
-    poor = odds.copy()
-    poor[strong[plain]] = poor[rivals] = 0
-    shares = [
-        np.maximum(1 - np.bincount(side, probability), 0) / (1 + np.bincount(side, poor))
-        for side in (person, entity)
+    ends = person.astype(np.int32, copy=False), entity.astype(np.int32, copy=False)
+    by_person, by_entity = (np.zeros((end.max(initial=-1) + 1, 2)) for end in ends)
+    probability, poor, contested = np.zeros(len(odds)), np.empty(len(odds)), np.empty_like(ends[0])
+    rivals = contested[
+        : _decide_plain(*ends, odds, by_person, by_entity, probability, poor, contested)
     ]
-    probability += poor * shares[0][person] * shares[1][entity]
+    probability[rivals] = Graph(person[rivals], entity[rivals]).probabilities(odds[rivals], sweeps)
+    _share_out(*ends, poor, by_person, by_entity, probability)
     return probability
 
 
@@ -62,13 +54,6 @@ class Graph:
         return odds
 
 
-def _others(end: Array, odds: Array) -> Array:
-    """By pair, the odds of its person's or entity's other pairs, and no less for rounding."""
-    total = np.bincount(end, odds)[end]
-    others: Array = np.where(np.bincount(end)[end] > 1, total * (1 + _ROUNDING) - odds, 0)
-    return others
-
-
 def _starts(ordered: Array) -> Array:
     return np.flatnonzero(np.diff(ordered, prepend=-1, append=-2))
 
@@ -85,3 +70,83 @@ def _exclude(order: Array, starts: Array, terms: Array, out: Array) -> None:
         for i in range(starts[group + 1] - 1, starts[group] - 1, -1):
             out[order[i]] = 1 / (out[order[i]] + total)
             total += terms[order[i]]
+
+
+@kernel
+def _decide_plain(
+    person: Array,
+    entity: Array,
+    odds: Array,
+    by_person: Array,
+    by_entity: Array,
+    probability: Array,
+    poor: Array,
+    rivals: Array,
+) -> int:
+    """Most pairs have no rival, or none that could matter, and need no messages.
+
+    Lists and counts the `rivals`, which do need them. `poor` gets the odds of all other pairs.
+    """
+    for pair, own in enumerate(odds):
+        _fetch_ahead(by_entity, entity, pair)
+        if own > _NEGLIGIBLE:
+            by_person[person[pair], 0] += own
+            by_person[person[pair], 1] += 1
+            by_entity[entity[pair], 0] += own
+            by_entity[entity[pair], 1] += 1
+    for pair, own in enumerate(odds):
+        _fetch_ahead(by_entity, entity, pair)
+        poor[pair] = own
+        if own > _NEGLIGIBLE:
+            against = _against(by_person, person[pair], own) * _against(
+                by_entity, entity[pair], own
+            )
+            if against == 1 or own > _OVERWHELMING * against:
+                probability[pair], poor[pair] = own / (own + against), 0
+    for pair in range(len(odds)):
+        if probability[pair]:  # a count of 0 now marks the taken
+            by_person[person[pair], 1] = by_entity[entity[pair], 1] = 0
+    count = 0
+    for pair, own in enumerate(odds):
+        if own > _NEGLIGIBLE and by_person[person[pair], 1] and by_entity[entity[pair], 1]:
+            rivals[count], poor[pair] = pair, 0
+            count += 1
+    return count
+
+
+@inlined
+def _fetch_ahead(sums: Array, end: Array, pair: int) -> None:
+    prefetch(sums, 2 * np.int64(end[min(pair + 32, len(end) - 1)]))
+
+
+@inlined
+def _against(sums: Array, end: int, own: float) -> float:
+    """1 + the odds of a person's or an entity's other pairs, and no less for rounding."""
+    return 1 + (sums[end, 0] * (1 + _ROUNDING) - own) if sums[end, 1] > 1 else 1.0
+
+
+@kernel
+def _share_out(
+    person: Array,
+    entity: Array,
+    poor: Array,
+    by_person: Array,
+    by_entity: Array,
+    probability: Array,
+) -> None:
+    """Give the poor pairs what the others leave of each person and each entity."""
+    by_person[:], by_entity[:] = 0, 0
+    for pair, own in enumerate(poor):
+        _fetch_ahead(by_entity, entity, pair)
+        by_person[person[pair], 0] += probability[pair]
+        by_person[person[pair], 1] += own
+        by_entity[entity[pair], 0] += probability[pair]
+        by_entity[entity[pair], 1] += own
+    for pair, own in enumerate(poor):
+        _fetch_ahead(by_entity, entity, pair)
+        probability[pair] += own * _left(by_person, person[pair]) * _left(by_entity, entity[pair])
+
+
+@inlined
+def _left(sums: Array, end: int) -> float:
+    return float(max(1 - sums[end, 0], 0) / (1 + sums[end, 1]))
