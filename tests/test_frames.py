@@ -23,10 +23,10 @@ def pair(request):
     return (packed, WHOLE) if request.param == "all" else (packed.filter(KEPT), WHOLE.filter(KEPT))
 
 
-def test_only_a_table_longer_than_a_batch_is_packed():
-    assert isinstance(frames.pack([WHOLE[:3]]), pl.DataFrame)
-    assert isinstance(frames.pack_columns(WHOLE[:3]), pl.DataFrame)
-    assert frames.pack([WHOLE[:6]]).heights == (3, 3)
+def test_only_a_table_longer_than_two_batches_is_packed():
+    assert isinstance(frames.pack([WHOLE[:6]]), pl.DataFrame)
+    assert isinstance(frames.pack_columns(WHOLE[:6]), pl.DataFrame)
+    assert frames.pack([WHOLE[:7]]).heights == (3, 3, 1)
     assert frames.pack_columns(WHOLE) == frames.pack(WHOLE.iter_slices(2))
 
 

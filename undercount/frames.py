@@ -21,7 +21,12 @@ from undercount.cores import in_threads
 
 Result = TypeVar("Result")
 
-BATCH = 2**19  # rows. A table with no more than this is not packed
+BATCH = 2**19  # rows
+
+
+def is_long(rows: int) -> bool:
+    """Whether a table is packed. Work on a packed one holds two batches at once, on two cores."""
+    return rows > 2 * BATCH
 
 
 @dataclass(frozen=True)
@@ -113,7 +118,7 @@ Frame = pl.DataFrame | PackedFrame
 
 
 def pack(parts: Iterable[pl.DataFrame]) -> Frame:
-    """Frames with the same columns, end to end. At most a batch and a part are unpacked at once."""
+    """Frames with the same columns, end to end. Two batches and a part are unpacked at most."""
     heights: list[int] = []
     pieces: dict[str, list[bytes | Path]] = {}
     waiting: pl.DataFrame | None = None
@@ -125,7 +130,7 @@ def pack(parts: Iterable[pl.DataFrame]) -> Frame:
 
     for part in parts:
         waiting = part if waiting is None else pl.concat([waiting, part], rechunk=False)
-        while waiting.height > BATCH:
+        while waiting.height > BATCH and (heights or is_long(waiting.height)):
             put(waiting.head(BATCH))
             waiting = waiting.slice(BATCH)
     if waiting is None or not heights:
@@ -138,7 +143,7 @@ def pack_columns(columns: Iterable[pl.Series], however_short: bool = False) -> F
     """Columns of one length, side by side. One is unpacked at once."""
     short, packed = [], None
     for column in columns:
-        if len(column) <= (0 if however_short else BATCH):
+        if not (len(column) if however_short else is_long(len(column))):
             short.append(column)
             continue
         if packed is None:
@@ -197,6 +202,17 @@ def each_batch(
         return work(pl.DataFrame([frame._piece(name, at) for name in names]))
 
     return list(in_threads(done, range(len(frame.heights)), None))
+
+
+def entries_where(frame: Frame, holds: Mapping[str, pl.Expr]) -> dict[str, set[str]]:
+    """By column, the distinct values of which something holds that seldom does."""
+
+    def found(batch: pl.DataFrame) -> dict[str, list[str]]:
+        wanted = (pl.col(name).filter(own).unique().implode() for name, own in holds.items())
+        return batch.select(wanted).row(0, named=True)
+
+    parts = each_batch(frame, found, list(holds)) if holds else []
+    return {name: {value for part in parts for value in part[name]} for name in holds}
 
 
 def by_batch(

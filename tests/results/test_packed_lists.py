@@ -91,7 +91,7 @@ def test_packed_lists_give_the_same_tables_and_sheets(monkeypatch):
     without_rows = replace(linkage, entities=linkage.entities.drop("row"))
     whole = results(population, lists, without_rows, thinned=False)
 
-    shorten_batches(monkeypatch, 500)
+    shorten_batches(monkeypatch, 250)
     lists = [replace(one, frame=frames.pack([one.frame])) for one in lists]
     assert all(isinstance(one.frame, frames.PackedFrame) for one in lists)
     for name, found in results(population, lists, linkage, thinned=True).items():

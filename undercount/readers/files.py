@@ -88,7 +88,7 @@ def open_table(
             sought = Sought(expect, tables[-1].cells.columns if tables else ())
             part = _read(file, sought, sheet, encoding, layout)
             rows += part.cells.height
-            if rows > frames.BATCH and isinstance(part.cells, pl.DataFrame):
+            if frames.is_long(rows) and isinstance(part.cells, pl.DataFrame):
                 part = replace(part, cells=frames.pack_columns(part.cells, however_short=True))
             tables.append(part)
     tables, notes = without_strangers(tables, Sought(expect))

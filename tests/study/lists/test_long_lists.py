@@ -96,7 +96,7 @@ def test_a_fault_in_a_late_piece_is_placed_in_the_whole_file(tmp_path, monkeypat
 
 
 def test_a_household_in_fixed_width_reaches_its_people_in_another_batch(tmp_path, monkeypatch):
-    shorten(monkeypatch, batch=2)
+    shorten(monkeypatch, batch=1)
     monkeypatch.setattr(pieces, "STEP", 11)
     (tmp_path / "a.dcf").write_text(text_dictionary(), encoding="utf-8")
     frame = read_saved(tmp_path / "a.dat", DATA, FIELDS, **KEYS).frame

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from undercount.frames import Frame, changed
+from undercount.frames import Frame, changed, entries_where
 from undercount.readers.table import blanked
 from undercount.readers.words import in_plain_digits
 from undercount.records import FieldKind
@@ -44,12 +44,11 @@ def without_marks(
     A word like NULL or Na is kept where it could be a value, unless the same file uses that very
     spelling where it could not.
     """
-    found: dict[str, set[str]] = {}
+    found = entries_where(frame, {name: pl.col(name).is_in(_MARKS) for name in kinds})
     sure: set[str] = set()
-    for name, kind in kinds.items():
+    for name in filter(found.get, kinds):
         values = frame[name]
-        found[name] = set(values.filter(values.is_in(_MARKS)).unique())
-        sure |= {mark for mark in found[name] if not _could_be_value(mark, values, kind)}
+        sure |= {mark for mark in found[name] if not _could_be_value(mark, values, kinds[name])}
     for name in kinds:
         frame = without(frame, name, [*(sure & found[name]), *spellings(extra)])
     return frame

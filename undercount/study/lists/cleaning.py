@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 
 from undercount.errors import InputError
-from undercount.frames import Frame, changed, picked
+from undercount.frames import Frame, changed, entries_where, picked
 from undercount.readers.limits import MAX_VALUE_LENGTH
 from undercount.readers.table import TextTable
 from undercount.readers.values.missing import spellings, without, without_marks
@@ -85,13 +85,11 @@ def _mapped(values: pl.Series, mapping: dict[str, str]) -> pl.Series:
 
 
 def _limit_length(table: TextTable, frame: Frame, sources: dict[str, str]) -> None:
-    for values in frame:
-        if not (values.str.len_bytes() > MAX_VALUE_LENGTH).any():
-            continue
-        long = values.str.len_chars() > MAX_VALUE_LENGTH
-        if long.any():
+    many_bytes = {name: pl.col(name).str.len_bytes() > MAX_VALUE_LENGTH for name in frame.columns}
+    for name, found in entries_where(frame, many_bytes).items():
+        if found and (long := frame[name].str.len_chars() > MAX_VALUE_LENGTH).any():
             raise InputError(
-                f'{table.place}, column "{sources[values.name]}", {table.where(long)}: a value is '
+                f'{table.place}, column "{sources[name]}", {table.where(long)}: a value is '
                 f"longer than the limit of {MAX_VALUE_LENGTH:,} characters. Shorten it, or leave "
                 "the column out of the study."
             )
