@@ -6,10 +6,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from undercount import frames
 from undercount.checks import Check
 from undercount.linkage.result import PAIRS
 from undercount.records import Records
-from undercount.results.store import UnreadableValueError, read_value, write_value
+from undercount.results.store import FIRST_TABLE, UnreadableValueError, read_value, write_value
 
 
 def round_trip(folder, value):
@@ -102,3 +103,25 @@ def test_an_array_that_is_handed_on_unchanged_takes_no_more_disk(tmp_path):
 )
 def test_an_array_that_was_changed_gets_a_file_of_its_own(tmp_path, work):
     assert not handed_on(tmp_path, work)
+
+
+def test_a_long_frame_s_numbers_are_shared_and_it_comes_back_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(frames, "BATCH", 1)
+    frame = pl.DataFrame(
+        {
+            "id": ["a", "b", None],
+            "person": pl.Series([3, 1, 2], dtype=pl.UInt32),
+            "gaps": [1.5, None, float("nan")],
+            "label": pl.Series(["link"] * 3, dtype=PAIRS["label"]),
+            "weight": pl.Series([0.1, float("-inf"), float("nan")], dtype=pl.Float32),
+        }
+    )
+    folders = first, second, alone = [tmp_path / name for name in ("first", "second", "alone")]
+    for folder in folders:
+        folder.mkdir()
+    (read,) = round_trip(first, (frame,))
+    assert_frame_equal(round_trip(second, (read,))[0], frame, check_exact=True)
+    assert [file.stat().st_nlink for file in second.glob("*.npy")] == [2, 2]
+    assert_frame_equal(read_value(second, ("person", "id"))[0], frame.select("id", "person"))
+    write_value(alone, frame)
+    assert_frame_equal(pl.read_parquet(alone / FIRST_TABLE), frame)

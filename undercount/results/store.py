@@ -1,8 +1,8 @@
 """Writes any value that passes between stages as Parquet, numpy and JSON files, and reads it.
 
-There is no pickle, so reading a folder that someone else made runs none of their code. Arrays are
-mapped from their files, so a task takes memory only for the parts that it touches. One that it
-hands on unchanged keeps its file, under a second name.
+There is no pickle, so reading a folder that someone else made runs none of their code. Arrays, and
+the numbers of long frames, are mapped from their files, so a task takes memory only for the parts
+that it touches. One that it hands on unchanged keeps its file, under a second name.
 """
 
 import dataclasses
@@ -12,18 +12,21 @@ from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from undercount.frames import PackedFrame
+from undercount.frames import PackedFrame, is_long
 from undercount.results import disk
 
 FIRST_TABLE = "0.parquet"
 _INDEX = "value.json"
 _INLINE = 4096  # an array with no more elements than this is not worth a file
 _COMPARED = 2**18  # bytes at once
+_NUMBERS = (pl.Int32, pl.Int64, pl.UInt32, pl.Float32, pl.Float64)
+_mapped: "WeakValueDictionary[int, np.memmap[Any, Any]]" = WeakValueDictionary()  # by address
 
 
 class UnreadableValueError(Exception):
@@ -73,6 +76,16 @@ def write_value(folder: Path, value: object) -> None:
                 name = f"{next(numbers)}.bin"
                 (folder / name).write_bytes(item)
                 return {"bytes": name}
+            # A value that is one frame stays one Parquet file, which can be published as it is.
+            case pl.DataFrame() if item is not value and any(map(_is_long_array, item)):
+                return {
+                    "columns": {
+                        each.name: array(each.to_numpy())
+                        if _is_long_array(each)
+                        else table(each.to_frame("values"))
+                        for each in item
+                    }
+                }
             case pl.DataFrame():
                 return {"frame": table(item)}
             case PackedFrame():
@@ -93,16 +106,18 @@ def write_value(folder: Path, value: object) -> None:
     (folder / _INDEX).write_text(json.dumps(encode(value)), encoding="utf-8")
 
 
+def _is_long_array(column: pl.Series) -> bool:
+    return is_long(len(column)) and column.dtype in _NUMBERS and not column.null_count()
+
+
 def _unchanged_file(flat: NDArray[Any]) -> Path | None:
     """The file from which an array was mapped, if it is all of that and has not been written to."""
-    base: Any = flat
-    while isinstance(base, np.ndarray) and not isinstance(base, np.memmap):
-        base = base.base
-    if not isinstance(base, np.memmap) or (base.dtype, base.shape) != (flat.dtype, flat.shape):
+    mapped = _mapped.get(flat.ctypes.data)
+    if mapped is None or (mapped.dtype, mapped.shape) != (flat.dtype, flat.shape):
         return None
-    path, own = Path(str(base.filename)), flat.view(np.uint8)
+    path, own = Path(str(mapped.filename)), flat.view(np.uint8)
     with path.open("rb") as file:
-        file.seek(base.offset)
+        file.seek(mapped.offset)
         pieces = (own[start : start + _COMPARED] for start in range(0, len(own), _COMPARED))
         return path if all(file.read(_COMPARED) == each.tobytes() for each in pieces) else None
 
@@ -122,6 +137,14 @@ def read_value(
         read = scan.collect().get_columns()[::-1]  # each is let go once it has been copied
         return pl.DataFrame([read.pop().rechunk() for _ in range(len(read))])
 
+    def array(name: str) -> NDArray[Any]:
+        mapped = np.load(folder / name, mmap_mode="c", allow_pickle=False)
+        _mapped[mapped.ctypes.data] = mapped
+        return np.asarray(mapped)
+
+    def column(name: str) -> pl.Series:
+        return pl.Series(array(name)) if name.endswith(".npy") else table(name).to_series()
+
     def decode(item: Any) -> Any:
         match item:
             case list():
@@ -132,6 +155,9 @@ def read_value(
                 return (folder / name).read_bytes()
             case {"frame": name}:
                 return table(name, columns)
+            case {"columns": files}:
+                wanted = (name for name in files if columns is None or name in columns)
+                return pl.DataFrame([column(files[name]).alias(name) for name in wanted])
             case {"pieces": pieces, "heights": heights, "kept": kept}:
                 files = {
                     column: tuple(folder / name for name in names)
@@ -141,7 +167,7 @@ def read_value(
                 return PackedFrame(tuple(heights), files, kept and table(kept).to_series())
             case {"array": values, "dtype": dtype, "shape": shape}:
                 if isinstance(values, str) and values.endswith(".npy"):
-                    values = np.load(folder / values, mmap_mode="c", allow_pickle=False)
+                    values = array(values)
                 elif isinstance(values, str):  # as the first release stored it
                     values = table(values).to_series().to_numpy(writable=True)
                 return np.asarray(values, dtype=dtype).reshape(shape)
