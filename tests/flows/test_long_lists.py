@@ -10,7 +10,14 @@ from undercount.flows import forecast, steps
 from undercount.linkage.blocking import order
 from undercount.linkage.candidates import block, screen
 
-PARTITIONED = {"find duplicates", "score duplicates", "search narrowly", "search widely", "compare"}
+PARTITIONED = {
+    "find duplicates",
+    "score duplicates",
+    "search narrowly",
+    "weigh narrow",
+    "search widely",
+    "compare",
+}
 
 
 @pytest.fixture

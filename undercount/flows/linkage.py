@@ -78,7 +78,10 @@ def _block(
         found = run.fan_out(
             partitions.search_narrowly, {t: (opening, *p) for t, p in parts.items()}
         )
-        rest = run.send(partitions.settle_plain, name, opening, found, settings).result()
+        weighed = run.fan_out(
+            partitions.weigh_narrow, {t: (opening, found, *p) for t, p in parts.items()}
+        )
+        rest = run.send(partitions.settle_plain, name, opening, weighed, settings).result()
         work = {title: (opening, rest, *part) for title, part in parts.items()}
         found = run.fan_out(partitions.search_widely, work)
         closed = run.send(partitions.close_search, name, opening, rest, found, seed).result()

@@ -55,7 +55,7 @@ def block(
 def compare(candidates: Stored[Candidates], index: int, count: int) -> tuple[Comparisons, ...]:
     """Make the comparison vectors of one partition of the people's candidates."""
     loaded = load_shared(candidates)
-    chunks = range(loaded.chunks)[Partition(index, count).of(loaded.chunks)]
+    chunks = Partition(index, count).of(range(loaded.chunks))
     return tuple(in_threads(partial(comparing.compare, loaded), chunks, threads_each(count)))
 
 

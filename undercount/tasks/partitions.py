@@ -10,6 +10,7 @@ from undercount.linkage.blocking.search import Pairs
 from undercount.linkage.candidates import block, narrow, wide
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.candidates.narrow import Repairs, SearchStart
+from undercount.linkage.candidates.settle import WeighedPairs
 from undercount.linkage.candidates.wide import Remainder
 from undercount.linkage.duplicates import merge, search
 from undercount.linkage.duplicates.search import ScoredPairs, SearchPlan
@@ -83,8 +84,19 @@ def search_narrowly(opening: Stored[SearchStart], index: int, count: int) -> Pai
 
 
 @stage
+def weigh_narrow(
+    opening: Stored[SearchStart], found: Found, index: int, count: int
+) -> WeighedPairs:
+    """Weigh the pairs found for one partition of the people."""
+    partition = Partition(index, count)
+    return narrow.weigh_narrow(
+        load_shared(opening), load_all(found), partition, threads_each(count)
+    )
+
+
+@stage
 def settle_plain(
-    opening: Stored[SearchStart], found: Found, settings: LinkageSettings
+    opening: Stored[SearchStart], found: Sequence[Stored[WeighedPairs]], settings: LinkageSettings
 ) -> Remainder:
     """Set the plain matches aside."""
     return wide.settle_plain(opening.load(), load_all(found), settings, None)

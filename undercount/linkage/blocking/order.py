@@ -15,6 +15,7 @@ from undercount.linkage.compare.units import Units
 # partition then holds: each costs a pass over the list, and is some seconds of work.
 LONG_LIST, _PARTITION = 500_000, 2_000_000
 _SAMPLE = 2**16  # places, which cut the order into partitions equal to about 1%
+_BLOCK = 1024  # records whose codes stay in the cache
 _LAST = 2**63 - 1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplier, which mixes bits
 
@@ -26,8 +27,9 @@ class Partition:
     index: int
     count: int
 
-    def of(self, length: int) -> slice:
-        return slice(length * self.index // self.count, length * (self.index + 1) // self.count)
+    def of(self, whole: range) -> range:
+        size = len(whole)
+        return whole[size * self.index // self.count : size * (self.index + 1) // self.count]
 
 
 WHOLE = Partition(0, 1)
@@ -52,7 +54,8 @@ class Order:
             free -= taken
             if taken:
                 layout.append((field, first[field] - 1, needed - taken, free + self._row_bits))
-        self._layout = np.array(layout, np.int64).reshape(-1, 4)
+        # With no field that has a value, one whose bits are all dropped leaves the rows in order.
+        self._layout = np.array(layout or [(0, 0, 32, self._row_bits)], np.int64)
         self.first_filled = 1 << layout[0][3] if layout else 0  # below it, the first field lacks
 
     def bounds(self, partition: Partition) -> tuple[int, int]:
@@ -60,7 +63,7 @@ class Order:
         if partition == WHOLE:
             return 0, _LAST
         marks = [0, *self._sample()[1:].tolist(), _LAST + 1]
-        span = partition.of(len(marks) - 1)
+        span = partition.of(range(len(marks) - 1))
         return marks[span.start], marks[span.stop] - 1
 
     def widened(self, bounds: tuple[int, int], margin: int) -> tuple[int, int]:
@@ -106,18 +109,21 @@ class Order:
 
 @kernel
 def _pack(codes: Array, rows: Array, layout: Array, least: int, most: int, places: Array) -> int:
-    count = 0
-    for row in rows:
-        place = row + 0  # in 64 bits
-        for part in range(len(layout)):
-            value = max(codes[row, layout[part, 0]] - layout[part, 1], 0) >> layout[part, 2]
-            shift = layout[part, 3]
-            place |= value << shift
-            # The first field alone shows most records to be in other partitions.
-            if part == 0 and np.uint64(value - (least >> shift)) > (most >> shift) - (
-                least >> shift
-            ):
-                break
-        places[count] = place
-        count += least <= place <= most
+    """No loop branches on a record, since which partition holds one cannot be foreseen."""
+    count, row_mask = 0, (1 << layout[-1, 3]) - 1
+    for start in range(0, len(rows), _BLOCK):
+        chosen, size = places[count:], 0
+        # The first field alone shows most records to be in other partitions.
+        field, zero, dropped, shift = layout[0]
+        low, high = least >> shift, most >> shift
+        for row in rows[start : start + _BLOCK]:
+            chosen[size] = row
+            value = max(codes[row, field] - zero, 0) >> dropped
+            size += (low <= value) & (value <= high)
+        for field, zero, dropped, shift in layout:
+            for i in range(size):
+                chosen[i] |= max(codes[chosen[i] & row_mask, field] - zero, 0) >> dropped << shift
+        for place in chosen[:size]:
+            places[count] = place
+            count += (least <= place) & (place <= most)
     return count

@@ -106,8 +106,15 @@ def united(found: Iterable[Pairs]) -> Pairs:
     return distinct(np.concatenate(list(found)), "stable")
 
 
+def sought_by(found: Iterable[Pairs], seekers: range) -> Pairs:
+    """The distinct pairs that a run of units found in several searches."""
+    ends = [seekers.start << 32, seekers.stop << 32]
+    return united(each[slice(*np.searchsorted(each, ends))] for each in found)
+
+
 def split(pairs: Pairs) -> tuple[Array, Array]:
-    return (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
+    high = np.right_shift(pairs, 32, out=np.empty(pairs.shape, np.int32), casting="unsafe")
+    return high, pairs.astype(np.int32)
 
 
 @kernel

@@ -14,14 +14,19 @@ from undercount.linkage.blocking.keys import Key
 from undercount.linkage.blocking.order import WHOLE
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
 from undercount.linkage.candidates.audit import audit_fields, pairs_to_audit
-from undercount.linkage.candidates.narrow import Repairs, SearchStart, open_search, search_narrowly
+from undercount.linkage.candidates.narrow import (
+    Repairs,
+    SearchStart,
+    open_search,
+    search_narrowly,
+    weigh_narrow,
+)
 from undercount.linkage.candidates.settle import PlainMatches
 from undercount.linkage.candidates.wide import Remainder, search_widely, settle_plain
 from undercount.linkage.compare.units import Units
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.kin import Within
 from undercount.linkage.model.locality import local_factors
-from undercount.linkage.model.matches import starting_matches
 from undercount.linkage.model.prior import Sparseness, find_sparseness
 from undercount.linkage.prepare.people import People
 from undercount.linkage.result import Step
@@ -78,7 +83,8 @@ def block(
     found: Candidates | Repairs = Repairs()
     while isinstance(found, Repairs):
         opening = open_search(people, steps, fields, settings, seed, found, threads)
-        rest = settle_plain(opening, [search_narrowly(opening, WHOLE, threads)], settings, threads)
+        narrow = weigh_narrow(opening, [search_narrowly(opening, WHOLE, threads)], WHOLE, threads)
+        rest = settle_plain(opening, [narrow], settings, threads)
         wide = search_widely(opening, rest, WHOLE, threads)
         found = close_search(opening, rest, [wide], seed, threads)
     return found
@@ -92,12 +98,11 @@ def close_search(
     before = opening.repairs
     if before.rounds == _MOST_REPAIRS:
         return candidates
-    units, within = candidates.units, opening.within
+    units, matches = candidates.units, opening.matches
     person, entity = pairs_to_audit(
         units, candidates.person, candidates.entity, rest.plain, threads
     )
     prior = 1 / max(opening.entities, opening.people, 1)
-    matches = starting_matches(units.values.kinds, within.personal)
     audit = audit_fields(opening.list_name, units, entity, person, prior, matches, opening.kin)
     if not audit.faults:
         return candidates

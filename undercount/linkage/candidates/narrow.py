@@ -9,13 +9,14 @@ from undercount.compiled import Array
 from undercount.cores import side_by_side
 from undercount.linkage.blocking.keys import Key, choose_keys
 from undercount.linkage.blocking.order import Partition
-from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split
+from undercount.linkage.blocking.search import Pairs, Reach, Searcher, sought_by, split
 from undercount.linkage.candidates.line_up import line_up
-from undercount.linkage.candidates.settle import exact_copies
+from undercount.linkage.candidates.settle import WeighedPairs, exact_copies, weigh
 from undercount.linkage.compare.levels import starting_m
 from undercount.linkage.compare.units import Units
 from undercount.linkage.model.classes import Classes
 from undercount.linkage.model.kin import Within, fit_kin, sample_within
+from undercount.linkage.model.matches import MatchClasses, starting_matches
 from undercount.linkage.prepare.people import People
 from undercount.linkage.prepare.swaps import in_order_of
 from undercount.linkage.result import Step
@@ -67,6 +68,10 @@ class SearchStart:
     @property
     def is_person(self) -> Array:
         return np.repeat([False, True], [self.entities, self.people])
+
+    @property
+    def matches(self) -> MatchClasses:
+        return starting_matches(self.units.values.kinds, self.within.personal)
 
 
 def open_search(
@@ -132,3 +137,12 @@ def search_narrowly(opening: SearchStart, partition: Partition, threads: int | N
     return Searcher(units, threads).search(
         opening.keys, units.rows(sought), earlier, reach, partition
     )
+
+
+def weigh_narrow(
+    opening: SearchStart, found: Sequence[Pairs], partition: Partition, threads: int | None
+) -> WeighedPairs:
+    """Of all the pairs that the narrow search found, those of one partition of the people."""
+    people = partition.of(range(opening.entities, opening.entities + opening.people))
+    pairs = sought_by([*found, opening.copies], people)
+    return weigh(opening.units, pairs, opening.matches, opening.kin, threads)

@@ -24,6 +24,12 @@ _SPAN = 100_000  # pairs in one piece of work
 
 
 @dataclass(frozen=True)
+class WeighedPairs:
+    pairs: Pairs
+    ratio: Array  # of their likelihood as matches, under the model's start
+
+
+@dataclass(frozen=True)
 class PlainMatches:
     partner: Array  # by unit, the other with which it is a plain match, or −1
     entities: int
@@ -68,20 +74,22 @@ def exact_copies(units: Units, pairs: Pairs) -> Pairs:
     return copies
 
 
-def settle(
-    units: Units,
-    pairs: Pairs,
-    entities: int,
-    matches: MatchClasses,
-    kin: Classes,
-    threads: int | None,
-) -> PlainMatches:
+def weigh(
+    units: Units, pairs: Pairs, matches: MatchClasses, kin: Classes, threads: int | None
+) -> WeighedPairs:
     person, entity = split(pairs)
 
     def evidence_of(span: slice) -> Array:
         return evidence(agree(units, entity[span], person[span]), matches, kin)
 
-    ratio = np.concatenate(list(in_threads(evidence_of, spans(len(pairs), _SPAN), threads)))
+    ratios = in_threads(evidence_of, spans(len(pairs), _SPAN), threads)
+    return WeighedPairs(pairs, np.concatenate(list(ratios)))
+
+
+def settle(
+    units: Units, weighed: WeighedPairs, entities: int, matches: MatchClasses, kin: Classes
+) -> PlainMatches:
+    (person, entity), ratio = split(weighed.pairs), weighed.ratio
     size = len(units.first) - 1
     total = np.bincount(person, ratio, size) + np.bincount(entity, ratio, size)
     rivals = total[person] + total[entity] - 2 * ratio

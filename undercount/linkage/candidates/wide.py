@@ -11,10 +11,9 @@ from undercount.linkage.blocking.order import WHOLE, Partition
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
 from undercount.linkage.candidates.families import likely_households
 from undercount.linkage.candidates.narrow import SearchStart
-from undercount.linkage.candidates.settle import PlainMatches, settle
+from undercount.linkage.candidates.settle import PlainMatches, WeighedPairs, settle
 from undercount.linkage.compare.households import housemates_say
 from undercount.linkage.compare.units import Units
-from undercount.linkage.model.matches import starting_matches
 from undercount.study.settings import LinkageSettings
 
 BELOW_EVEN = 12  # bits: how far below even odds a pair may be, and still matter
@@ -43,13 +42,16 @@ class Remainder:
 
 
 def settle_plain(
-    opening: SearchStart, found: Sequence[Pairs], settings: LinkageSettings, threads: int | None
+    opening: SearchStart,
+    found: Sequence[WeighedPairs],
+    settings: LinkageSettings,
+    threads: int | None,
 ) -> Remainder:
-    """`found` has the narrow search's pairs, from every partition."""
+    """`found` has the narrow search's pairs, from every partition of the people in order."""
     units, entities, own = opening.units, opening.entities, opening.own
-    personal, pairs = opening.within.personal, united([*found, opening.copies])
-    matches = starting_matches(units.values.kinds, personal)
-    plain = settle(units, pairs, entities, matches, opening.kin, threads)
+    pairs = np.concatenate([each.pairs for each in found])
+    weighed = WeighedPairs(pairs, np.concatenate([each.ratio for each in found]))
+    plain = settle(units, weighed, entities, opening.matches, opening.kin)
     windows = len(units.rows(~plain.settled & ~opening.is_person)) / _WIDE
 
     def keys_for(filled: Array) -> tuple[Key, ...]:
@@ -64,7 +66,9 @@ def settle_plain(
     if plain.few:
         person, entity = split(united([rest.pairs, search_widely(opening, rest, WHOLE, threads)]))
         candidates = person - entities, entity
-        whole = likely_households(units, candidates, own, homes[:-1], personal, threads)
+        whole = likely_households(
+            units, candidates, own, homes[:-1], opening.within.personal, threads
+        )
         said = np.where(whole >= 0, whole, said)
     codes = units.codes.copy()
     codes[units.first[entities] :, -1] = np.repeat(said, np.diff(units.first[entities:]))

@@ -9,7 +9,7 @@ from undercount.compiled import Array, distinct, spans
 from undercount.cores import in_threads
 from undercount.linkage.blocking.keys import Key, choose_keys
 from undercount.linkage.blocking.order import Partition
-from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
+from undercount.linkage.blocking.search import Pairs, Reach, Searcher, sought_by, split
 from undercount.linkage.compare.encode import encode
 from undercount.linkage.compare.levels import starting_m
 from undercount.linkage.compare.units import Units, agree, make_units
@@ -90,9 +90,8 @@ def score_pairs(
     plan: SearchPlan, found: Sequence[Pairs], partition: Partition, threads: int | None
 ) -> ScoredPairs:
     """Of all the pairs found, the likely ones whose earlier record is in this part of the list."""
-    units, alike, own = plan.units, plan.alike, partition.of(len(plan.alike))
-    ends = [own.start << 32, own.stop << 32]
-    left, right = split(united(each[slice(*np.searchsorted(each, ends))] for each in found))
+    units, alike = plan.units, plan.alike
+    left, right = split(sought_by(found, partition.of(range(len(alike)))))
     m = starting_m(units.values.kinds)
 
     def odds_of(span: slice) -> Array:
