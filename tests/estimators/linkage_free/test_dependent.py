@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import polars as pl
 import pytest
@@ -38,18 +40,19 @@ def generated(habits=(), **keys):
     return estimate(made.lists, made.study.fields)
 
 
-@given(st.integers(0, 10**6))
-def test_agreement_patterns_equal_a_count_over_all_pairs(seed):
+@given(st.integers(0, 10**6), st.sampled_from([1, 15, 100]))
+def test_agreement_patterns_equal_a_count_over_all_pairs(seed, batch):
     rng = np.random.default_rng(seed)
     codes = list(rng.integers(-1, 3, (4, 40)))
-    group, first = rng.integers(0, 2, 40), rng.random(40) < 0.5
-    expected = np.zeros((3, 2, 16))
+    group, first = rng.choice([1, 2, 4], 40), rng.random(40) < 0.5  # of six, so some are empty
+    expected = np.zeros((3, 6, 16))
     for i in range(40):
         for j in np.flatnonzero(group[:i] == group[i]):
             kind = 0 if first[i] != first[j] else 1 if first[i] else 2
             pattern = sum(int(c[i] == c[j] >= 0) << f for f, c in enumerate(codes))
             expected[kind, group[i], pattern] += 1
-    assert (agreement_patterns(codes, group, 2, first) == expected).all()
+    with patch("undercount.coverage.tabulation.agreements.BATCH", batch):
+        assert (agreement_patterns(codes, group, 6, first) == expected).all()
 
 
 def test_housemates_and_errors_that_spoil_two_fields_leave_the_size_right():

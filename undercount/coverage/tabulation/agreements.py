@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from undercount.compiled import Array, compiled
+from undercount.cores import in_threads
 from undercount.coverage.columns import UNKNOWN, by_some_people, places_among
 from undercount.coverage.strata.stratify import Stratified
 from undercount.coverage.survey.designs import lay_out
@@ -19,6 +20,7 @@ from undercount.coverage.totals import totals
 from undercount.estimators.linkage_free.dependent import MOST_SPOILT
 from undercount.estimators.patterns import in_list
 from undercount.estimators.table import Bools, Floats, Ints
+from undercount.frames import BATCH
 from undercount.records import FieldKind, Records
 from undercount.rematch.people import narrow
 from undercount.study.settings import Study
@@ -83,8 +85,21 @@ def agreement_patterns(codes: Sequence[Ints], group: Ints, groups: int, first: B
 
     Bit f of a pattern is set where field f agrees. A negative code agrees with none.
     """
-    counts = np.zeros((3, groups, 1 << len(codes)))
+    # Whole groups are taken a batch at a time, which keeps their values in the processor's cache.
+    sizes = np.bincount(group, minlength=groups)
+    batch = (np.cumsum(sizes) - sizes) // BATCH
 
+    def of_batch(number: int) -> Floats:
+        inside = batch == number
+        rows = np.flatnonzero(inside[group])
+        own = group[rows] - inside.argmax()
+        return _patterns([each[rows] for each in codes], own, int(inside.sum()), first[rows])
+
+    return np.concatenate(list(in_threads(of_batch, np.unique(batch).tolist(), None)), axis=1)
+
+
+def _patterns(codes: Sequence[Ints], group: Ints, groups: int, first: Bools) -> Floats:
+    counts = np.zeros((3, groups, 1 << len(codes)))
     columns, own = [narrow(each) for each in codes], narrow(group)
     tally = np.zeros((max(groups, *(int(each.max(initial=0)) + 1 for each in codes)), 2), np.int32)
 
