@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from prefect.task_runners import TaskRunner
@@ -28,6 +29,11 @@ def cluster(address: str) -> Iterator[TaskRunner[Any]]:
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and "
                 "give the address that it prints, like tcp://host:8786."
             ) from None
+        # The workers load the package while the lists are read. A fault shows in their first task.
+        _loading = [
+            runner.client.submit(_import_tasks, workers=one, allow_other_workers=True, pure=False)
+            for one in runner.client.nthreads()
+        ]
         try:
             yield runner
         except KilledWorker:
@@ -40,3 +46,7 @@ def cluster(address: str) -> Iterator[TaskRunner[Any]]:
                 f"The Dask scheduler at {address} went away. Restart it, and run again: the "
                 "finished stages are kept."
             ) from None
+
+
+def _import_tasks() -> None:
+    import_module("undercount.flows.coverage")
