@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -61,6 +62,8 @@ def _tune_process() -> None:
     # The libraries make a million lasting objects, which each full collection would walk.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Our matrices are small, and idle threads of linear algebra spin on the cores that others need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def main() -> None:
