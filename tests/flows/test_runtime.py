@@ -122,8 +122,8 @@ def test_a_web_proxy_is_not_asked_for_a_server_on_loopback(project, monkeypatch)
 def test_a_run_uses_only_the_cores_that_it_is_given(monkeypatch):
     from prefect.task_runners import ThreadPoolTaskRunner
 
-    from undercount.flows.run import _threads
+    from undercount.flows.run import _workers
 
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0}, raising=False)
-    assert _threads() == ThreadPoolTaskRunner(max_workers=1)
+    assert _workers(None) == ThreadPoolTaskRunner(max_workers=1)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -51,8 +51,8 @@ class Run:
     path: Path  # of the study file
     study: Study
     folder: ResultsFolder
-    threads: TaskRunner[Any]
-    cluster: TaskRunner[Any] | None
+    workers: TaskRunner[Any]
+    has_cluster: bool
     pace: Pace = field(default_factory=Pace)
     checks: list[Check] = field(default_factory=list)  # after disclosure control
     notes: list[str] = field(default_factory=list)
@@ -84,10 +84,10 @@ class Run:
 
         Without one it runs when it is awaited, since two at once might not fit in memory.
         """
-        if self.cluster is None:
+        if not self.has_cluster:
             return Pending(cache(lambda: self.do(stage, subject, *arguments)))
         job = self._job(stage.name, subject, arguments)
-        future = self.cluster.submit(stage.task, job.parameters())
+        future = self.workers.submit(stage.task, job.parameters())
 
         def wait() -> Stored[R]:
             progress_log.info(with_time_left(job.title, self.pace.seconds(stage.name, subject)))
@@ -99,12 +99,11 @@ class Run:
         return Pending(cache(wait))
 
     def fan_out(
-        self, stage: Stage[*Args, R], work: Mapping[str, tuple[*Args]], *, here: bool = False
+        self, stage: Stage[*Args, R], work: Mapping[str, tuple[*Args]]
     ) -> tuple[Stored[R], ...]:
-        """Run a task for each subject, on the cluster, or on these cores if they must be `here`."""
-        runner = self.threads if here or self.cluster is None else self.cluster
+        """Run a task for each subject, on this machine's cores or on the cluster."""
         jobs = [self._job(stage.name, subject, arguments) for subject, arguments in work.items()]
-        futures = [runner.submit(stage.task, job.parameters()) for job in jobs]
+        futures = [self.workers.submit(stage.task, job.parameters()) for job in jobs]
         results: list[Stored[R]] = []
         start, told = time.monotonic(), -float("inf")
         for subject, job, future in zip(work, jobs, futures, strict=True):
@@ -114,7 +113,7 @@ class Run:
                     left = (now - start) / len(results) * (len(jobs) - len(results))
                 progress_log.info(with_time_left(job.title, left))
                 told = now
-            results.append(self._record(stage.name, job, future.result(), runner is self.cluster))
+            results.append(self._record(stage.name, job, future.result(), self.has_cluster))
         forget_shared()
         return tuple(results)
 
@@ -188,16 +187,11 @@ def start_run(study: str, out: str | None, dask: str | None) -> Iterator[Run]:
             undelivered = failed_calls(name)
             for fault in undelivered:
                 get_run_logger().warning(fault)
-            with (
-                folder.locked(_say),
-                attended(folder, name, _say),
-                _threads() as threads,
-                _cluster(dask) as cluster,
-            ):
+            with folder.locked(_say), attended(folder, name, _say), _workers(dask) as workers:
                 refuse_without_links(folder)
                 recover(folder)
                 # The study may have been corrected while this run waited for the folder.
-                run = Run(path, load_study(path), folder, threads, cluster, notes=undelivered)
+                run = Run(path, load_study(path), folder, workers, bool(dask), notes=undelivered)
                 with screened(lambda text: run.screen(text)):
                     yield run
     except GateError:
@@ -214,13 +208,9 @@ def _say(text: str) -> None:
     progress_log.info(text)
 
 
-def _threads() -> TaskRunner[Any]:
+def _workers(dask: str | None) -> AbstractContextManager[TaskRunner[Any]]:
+    if dask:
+        from undercount.flows.cluster import cluster
+
+        return cluster(dask)
     return ThreadPoolTaskRunner(max_workers=usable_cores())
-
-
-def _cluster(dask: str | None) -> AbstractContextManager[TaskRunner[Any] | None]:
-    if not dask:
-        return nullcontext()
-    from undercount.flows.cluster import cluster
-
-    return cluster(dask)

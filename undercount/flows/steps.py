@@ -36,7 +36,7 @@ def ingest_lists(run: Run, sources: Sources) -> Lists:
     run.pace.sizes = guessed = {one.name: guess_records(one) for one in study.lists}
     if all(guessed.values()):
         _foresee(run, guessed, ingest.read.is_kept(run.folder, *work[study.lists[0].name]))
-    each = run.fan_out(ingest.read, work, here=True)
+    each = tuple(run.do(ingest.read, name, *arguments) for name, arguments in work.items())
     lists = run.do(ingest.reconcile, "", study, each)
     run.pace.sizes = {one.name: one.frame.height for one in ingest.load_columns(lists)}
     if not all(guessed.values()):

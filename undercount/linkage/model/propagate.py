@@ -22,9 +22,8 @@ def one_to_one(person: Array, entity: Array, odds: Array, sweeps: int = _SWEEPS)
     ends = person.astype(np.int32, copy=False), entity.astype(np.int32, copy=False)
     by_person, by_entity = (np.zeros((end.max(initial=-1) + 1, 2)) for end in ends)
     probability, poor, contested = np.zeros(len(odds)), np.empty(len(odds)), np.empty_like(ends[0])
-    rivals = contested[
-        : _decide_plain(*ends, odds, by_person, by_entity, probability, poor, contested)
-    ]
+    count = _decide_plain(*ends, odds, by_person, by_entity, probability, poor, contested)
+    rivals = contested[:count]
     probability[rivals] = Graph(person[rivals], entity[rivals]).probabilities(odds[rivals], sweeps)
     _share_out(*ends, poor, by_person, by_entity, probability)
     return probability
@@ -86,6 +85,7 @@ def _decide_plain(
     """Most pairs have no rival, or none that could matter, and need no messages.
 
     Lists and counts the `rivals`, which do need them. `poor` gets the odds of all other pairs.
+    `by_person` and `by_entity` start as zeros, and hold the sum and the count of strong pairs.
     """
     for pair, own in enumerate(odds):
         _fetch_ahead(by_entity, entity, pair)
@@ -98,9 +98,8 @@ def _decide_plain(
         _fetch_ahead(by_entity, entity, pair)
         poor[pair] = own
         if own > _NEGLIGIBLE:
-            against = _against(by_person, person[pair], own) * _against(
-                by_entity, entity[pair], own
-            )
+            against = _against(by_person, person[pair], own)
+            against *= _against(by_entity, entity[pair], own)
             if against == 1 or own > _OVERWHELMING * against:
                 probability[pair], poor[pair] = own / (own + against), 0
     for pair in range(len(odds)):
