@@ -75,9 +75,10 @@ def test_a_run_says_what_it_needs_and_stops_before_reading_if_the_disk_is_too_sm
 
 
 def test_the_time_left_follows_the_speed_of_the_stages_so_far(monkeypatch):
-    monkeypatch.setattr(forecast, "_SECONDS", {"read": 2, "tabulate": 3})
+    monkeypatch.setattr(forecast, "_SECONDS", {"read": (0, 2), "link": (1, 4), "tabulate": (3, 3)})
     pace = forecast.Pace({"census": 50_000_000, "survey": 10_000_000})
     assert pace.seconds("read", "census") == 100
+    assert pace.seconds("link", "survey, partition 1 of 2") == 50 + 40
     pace.observe("read", "census", 200)
     left = pace.seconds("tabulate", "")
     assert left == pytest.approx(360, rel=0.03)

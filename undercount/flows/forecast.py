@@ -11,33 +11,45 @@ from pathlib import Path
 from undercount.errors import InputError
 
 # Bytes for each record of the first list, and of a later one, whose pairs take most of the room.
-_DISK, _MEMORY = (560, 1100), (170, 670)
+_DISK, _MEMORY = (450, 900), (170, 670)
 _MEMORY_AT_REST = 800e6
 _MEASURED_FIELDS, _OTHER_COLUMNS = 6, 4  # ids, households, strata and areas take room too
 
-# Seconds for each million records, of the stages that take longest.
-_SECONDS = {
-    "read": 2.1,
-    "reconcile": 0.4,
-    "check inputs": 0.7,
-    "standardise": 0.8,
-    "merge duplicates": 0.8,
-    "plan duplicates": 1.0,
-    "find duplicates": 1.6,
-    "score duplicates": 0.4,
-    "open search": 3.3,
-    "search narrowly": 1.0,
-    "weigh narrow": 0.9,
-    "settle plain": 0.7,
-    "search widely": 0.8,
-    "close search": 1.3,
-    "compare": 1.9,
-    "link": 4.6,
-    "draw duplicates": 0.4,
-    "stratify": 0.5,
-    "tabulate": 0.8,
-    "write duplicates sheet": 0.4,
-    "write report": 0.7,
+# Of the stages that take longest, seconds for each million records: of the lists before the one in
+# hand, and of that list. For a stage of the whole study: of the first list, and of the others.
+_SECONDS: dict[str, tuple[float, float]] = {
+    "read": (0, 3.0),
+    "reconcile": (0.5, 0.3),
+    "check inputs": (1.0, 1.0),
+    "standardise": (0, 1.1),
+    "merge duplicates": (0, 0.9),
+    "plan duplicates": (0, 1.0),
+    "find duplicates": (0, 2.7),
+    "score duplicates": (0, 0.7),
+    "merge scored": (0, 0.3),
+    "open search": (0.8, 2.2),
+    "search narrowly": (0.2, 1.2),
+    "weigh narrow": (0, 0.8),
+    "settle plain": (0.1, 0.6),
+    "search widely": (0.3, 0.9),
+    "close search": (0.5, 0.6),
+    "compare": (0, 2.0),
+    "link": (0.2, 4.0),
+    "collect entities": (0.5, 0.4),
+    "check linkage": (0.3, 0.1),
+    "fingerprint lists": (0.7, 0.4),
+    "draw sample": (0.1, 1.3),
+    "draw duplicates": (1.5, 1.0),
+    "stratify": (1.0, 1.0),
+    "tabulate": (2.0, 5.0),
+    "count agreements": (0.5, 5.0),
+    "classify records": (0.3, 0),
+    "list pairs": (0.2, 3.0),
+    "list entities": (0.3, 0.2),
+    "write queue": (0.3, 0.7),
+    "write sheet": (0.5, 0.6),
+    "write duplicates sheet": (0.5, 0.9),
+    "write report": (0.5, 0),
 }
 _WORTH_SAYING = 5  # seconds
 
@@ -90,8 +102,13 @@ class Pace:
             self.expected, self.taken = self.expected + expected, self.taken + seconds
 
     def _measured(self, stage: str, subject: str) -> float:
-        records = self.sizes.get(subject.partition(", partition")[0], sum(self.sizes.values()))
-        return _SECONDS.get(stage, 0) * records / 1e6
+        name, sizes = subject.partition(", partition")[0], list(self.sizes.values())
+        start, stop = 1, len(sizes)
+        if name in self.sizes:
+            start = list(self.sizes).index(name)
+            stop = start + 1
+        before, own = _SECONDS.get(stage, (0, 0))
+        return (before * sum(sizes[:start]) + own * sum(sizes[start:stop])) / 1e6
 
 
 def with_time_left(title: str, seconds: float) -> str:
