@@ -37,7 +37,8 @@ def test_choosing_the_model_widens_the_interval():
     assert row(chosen)["se"] > 1.1 * row(given)["se"]
     assert chosen.uncertainty.filter(source="model choice")["share"].item() > 0.15
     # The sources are varied one at a time, and the headline varies them all together.
-    assert (chosen.uncertainty["se"] ** 2).sum() == approx(row(chosen)["se"] ** 2, rel=0.02)
+    of_headline = (chosen.uncertainty["se"] / row(chosen)["se"]) ** 2
+    assert chosen.uncertainty["share"].to_list() == approx(of_headline.to_list(), rel=0.02)
     capture = chosen.uncertainty.filter(source="capture")["se"].item()
     assert capture == approx(row(given, estimator="loglinear_delta")["se"], rel=0.1)
     share = chosen.uncertainty.filter(source="capture")["share"].item()
