@@ -30,7 +30,8 @@ def test_a_given_model_reproduces_ding_and_fienbergs_estimate():
 
 
 def test_choosing_the_model_widens_the_interval():
-    table = {"111": 200, "110": 150, "101": 170, "100": 130, "011": 105, "010": 80, "001": 95}
+    # 1,000 people, of whom each list finds 30%. The two sources' shares are then far from equal.
+    table = {"111": 27, "110": 63, "101": 63, "100": 147, "011": 63, "010": 147, "001": 147}
     given = world(cells(table), estimation=EstimationSettings(model="independence")).measure()
     chosen = world(cells(table), estimation=EstimationSettings(model="aic")).measure()
     assert row(chosen)["estimate"] == approx(row(given)["estimate"])
