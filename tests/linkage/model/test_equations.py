@@ -85,7 +85,7 @@ def test_em_recovers_the_errors_and_the_movers_of_known_matches():
         ratios, each = match_likelihoods(pairs, matches)
         each /= each.sum(axis=(0, 1))
         matches = update_matches(
-            pairs.level, ratios, each, matches, start, kinds, np.zeros(5, bool)
+            pairs.level, ratios, each, matches, start, kinds, np.zeros(5, bool), 1
         )
     assert matches.m[0, OTHER] == pytest.approx(wrong[:, 0].mean(), rel=0.01)
     assert matches.classes.prior == pytest.approx([0.7, 0.3], abs=0.02)
@@ -96,7 +96,7 @@ def test_em_recovers_the_errors_and_the_movers_of_known_matches():
 def test_with_no_matches_the_fit_stays_where_it_starts():
     start, pairs = starting_matches(KINDS, BOTH), agreement([[EXACT, EXACT]], [[1, 1]])
     ratios, each = match_likelihoods(pairs, start)
-    found = update_matches(pairs.level, ratios, 0 * each, start, start, KINDS, ~BOTH)
+    found = update_matches(pairs.level, ratios, 0 * each, start, start, KINDS, ~BOTH, 1)
     np.testing.assert_allclose(found.m, start.m)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from undercount.compiled import Array
+from undercount.cores import side_by_side
 from undercount.linkage.blocking.keys import Key
 from undercount.linkage.blocking.order import WHOLE
 from undercount.linkage.blocking.search import Pairs, Reach, Searcher, split, united
@@ -124,13 +125,18 @@ def _candidates(
     audited = is_person & (np.random.default_rng(seed).random(len(is_person)) < share)
     seekers, among = units.rows(audited & ~settled), units.rows(~settled & ~is_person)
     widest = Reach(_AUDIT, rest.floor, _AUDIT_SLACK, _AUDIT_MOST)
-    found = Searcher(units, threads).search(rest.keys, seekers, among, widest)
-    at = np.searchsorted(pairs, found)
-    new = np.append(pairs, -1)[at] != found
-    person, entity = split(np.insert(pairs, at[new], found[new]))
     places = (
         units.codes[units.first[:entities], f] for f in np.flatnonzero(~opening.within.personal)
     )
+    found, for_prior = side_by_side(
+        lambda: Searcher(units, threads).search(rest.keys, seekers, among, widest),
+        lambda: (local_factors(places, settled[:entities]), find_sparseness(units, entities)),
+        threads,
+    )
+    local, sparseness = for_prior
+    at = np.searchsorted(pairs, found)
+    new = np.append(pairs, -1)[at] != found
+    person, entity = split(np.insert(pairs, at[new], found[new]))
     return Candidates(
         list_name=opening.list_name,
         units=units,
@@ -140,12 +146,12 @@ def _candidates(
         entity=entity,
         keys=_in_words(units, opening.keys + rest.keys),
         plain=rest.plain,
-        local=local_factors(places, settled[:entities]),
+        local=local,
         audited=audited[entities:],
         lost=np.insert(np.zeros(len(pairs), bool), at[new], True),
         within=opening.within,
         kin=opening.kin,
-        sparseness=find_sparseness(units, entities),
+        sparseness=sparseness,
         shifts=opening.repairs.shifts,
         faults=tuple(dict.fromkeys(opening.faults + opening.repairs.faults)),
         only_earlier=opening.only_earlier,

@@ -1,11 +1,12 @@
 """Fit the model of matches by EM, with the one-to-one rule inside the E step."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from undercount.compiled import Array, spans
-from undercount.cores import in_threads
+from undercount.cores import in_threads, side_by_side
 from undercount.linkage.candidates.block import Candidates
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.model.classes import Classes, field_evidence, non_match_likelihood
@@ -90,17 +91,29 @@ def fit(
     graph, agreement = Graph(person[used], entity[used]), agreement.take(used)
     weight, cell, free = weight[used], cell[used], free[used] * candidates.local[entity[used]]
     matches, prior, history = model.matches, model.prior, []
+    threads = threads if len(used) > _SPAN else 1
+
+    def as_non_matches(m: Array) -> Array:
+        return non_match_likelihood(field_evidence(agreement, m), model.kin)
+
     for _ in range(iterations):
-        ratios, each = match_likelihoods(agreement, matches)
+        as_matches, against = side_by_side(
+            partial(match_likelihoods, agreement, matches),
+            partial(as_non_matches, matches.m),
+            threads,
+        )
+        ratios, each = as_matches
         total = each.sum(axis=(0, 1))
-        ratio = free * total / non_match_likelihood(field_evidence(agreement, matches.m), model.kin)
+        ratio = free * total / against
         for _ in range(_PRIOR_UPDATES):
             probability = graph.probabilities(ratio * prior[cell], 1)
             expected = tally_cells(cell, probability * weight) + correction
             prior = cell_odds(sizes, expected)
         history.append(float(expected.sum()))
         each *= probability * weight / total
-        matches = update_matches(agreement.level, ratios, each, matches, model.start, kinds, given)
+        matches = update_matches(
+            agreement.level, ratios, each, matches, model.start, kinds, given, threads
+        )
         spread = np.sqrt(1 + (weight * probability * (1 - probability)).sum())
         still = bool(np.ptp(history[-_STILL:]) < _TOLERANCE * spread)
         if converged := still and len(history) > _STILL:

@@ -14,10 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from undercount.compiled import Array
+from undercount.cores import in_threads
 from undercount.linkage.compare.levels import EXACT, NAME, OTHER, TEXT, starting_m
 from undercount.linkage.compare.units import Agreement
 from undercount.linkage.model.classes import (
     Classes,
+    Tally,
     field_evidence,
     lean,
     likelihoods,
@@ -112,9 +114,14 @@ def update_matches(
     start: MatchClasses,
     kinds: Array,
     given: Array,
+    threads: int | None,
 ) -> MatchClasses:
     """The M step, given each pair's expected membership by grade and class."""
-    counts = [tally(level, r, matches.classes, w) for r, w in zip(ratios, membership, strict=True)]
+
+    def of_grade(grade: int) -> Tally:
+        return tally(level, ratios[grade], matches.classes, membership[grade])
+
+    counts = list(in_threads(of_grade, range(len(ratios)), threads))
     pairs = np.array([each.pairs for each in counts])
     levels = np.array([each.levels for each in counts])
     levels += _STRENGTH * start.grades[:, None, None] * start.m_by_grade
