@@ -81,7 +81,9 @@ def _labels(study: Study, frame: Frame, first: bool) -> Iterator[tuple[str, pl.S
         derived = study.strata.derived.get(name)
         source = derived.source if derived else name
         if source in frame and not (derived and derived.breaks):
-            values = frame[source].drop_nulls().str.slice(0, derived.prefix if derived else None)
+            values = frame[source].drop_nulls()
+            if derived and derived.prefix:
+                values = values.str.head(derived.prefix)
             listed = name in estimation.content or (first and name in {AREA, *domains})
             yield source, values, listed
 
