@@ -16,7 +16,7 @@ import sys
 import tempfile
 import time
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -213,18 +213,23 @@ def honesty(study: Path) -> tuple[str, str]:
 
 def speed(records: int, scratch: Path) -> Run:
     study = write_generated(scratch / f"speed{records}", records)
-    ours, theirs = run_undercount(study), run_splink(study)
+    # A shared machine's speed drifts, and one of our runs is too short to see the same as Splink's.
+    before, theirs = [run_undercount(study) for _ in range(3)], run_splink(study)
+    runs = [*before, *(run_undercount(study) for _ in range(3))]
+    seconds = [each.seconds for each in runs]
+    ours = replace(max(runs, key=lambda each: each.gigabytes), seconds=float(np.mean(seconds)))
     heading(f"Two lists of {records:,} records", "", "Splink", "Ours", "Ratio", "Target")
     for name, key, spec, target in (
-        ("Seconds", "seconds", ".1f", 3),
+        ("Seconds", "seconds", ".1f", 12 if records >= 1_000_000 else 3),
         ("Errors", "errors", ",", 2),
-        ("Peak memory, GB", "gigabytes", ".2f", 2 if records >= 1_000_000 else None),
+        ("Peak memory, GB", "gigabytes", ".2f", 4 if records >= 1_000_000 else None),
     ):
         their, our = getattr(theirs, key), getattr(ours, key)
         ratio = their / max(our, 1e-9)
         goal = f"{target}: {verdict(ratio >= target)}" if target else ""
         row(name, format(their, spec), format(our, spec), f"{ratio:.1f}", goal)
     row("Estimate", f"{theirs.estimate_error:+.2%}", f"{ours.estimate_error:+.2%}", "", "")
+    print("\nOur seconds are the mean of", *(f"{each:.1f}" for each in seconds))
     return ours
 
 

@@ -1,6 +1,7 @@
 """Whole runs on a nation's lists: their time, memory, disk and error.
 
-    python benchmarks/nation.py PART... --work DIR [--first-release CHECKOUT] [--millions N...]
+    python benchmarks/nation.py PART... --work DIR [--first-release CHECKOUT]
+        [--millions N...] [--rounds N]
 
 `survey` is a census with a 1% area survey, by default of 5 million. `cluster` is two whole lists,
 on one Dask worker, on two, and on two of which one is killed. `small` is the demo and a small
@@ -23,6 +24,7 @@ from collections import defaultdict
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 
 import polars as pl
 import psutil
@@ -103,6 +105,11 @@ def fresh(folder: Path) -> Path:
     return folder
 
 
+def in_turn(releases: dict[str, Path], rounds: int) -> list[tuple[str, Path]]:
+    """Forwards, then backwards, so that a drift in the machine's speed favours neither."""
+    return [each for at in range(rounds) for each in list(releases.items())[:: (-1) ** at]]
+
+
 def total(out: Path) -> tuple[float, float, float]:
     estimates = pl.read_csv(out / "estimates.csv", infer_schema_length=None)
     return estimates.filter("headline", stratum="total").select("estimate", "lower", "upper").row(0)
@@ -129,9 +136,9 @@ def show_stages(out: Path, memory: dict[str, int]) -> None:
         row(stage, tasks, f"{seconds:.1f}", f"{memory.get(stage, 0) / 1e9:.2f}")
 
 
-def survey(work: Path, records: int, releases: dict[str, Path]) -> None:
+def survey(work: Path, records: int, releases: dict[str, Path], rounds: int) -> None:
     study, size = lists_in(work, records, survey=True), scenario(records, True).size
-    for name, checkout in releases.items():
+    for name, checkout in in_turn(releases, rounds):
         out = fresh(work / "results")
         run = timed(checkout, work, "run", study, "--out", out)
         files = {
@@ -196,15 +203,17 @@ def cluster(work: Path, records: int) -> None:
         row(*each)
 
 
-def small(work: Path, releases: dict[str, Path]) -> None:
+def small(work: Path, releases: dict[str, Path], rounds: int) -> None:
     study = lists_in(work, 5000, survey=False)
-    heading("Small runs, in seconds: the less of two", "", "The demo", "Two lists of 5,000")
-    for name, checkout in releases.items():
-        seconds = [
-            min(timed(checkout, work, *command, fresh(work / "small")).seconds for _ in range(2))
-            for command in (("demo", "--out"), ("run", study, "--out"))
-        ]
-        row(name, *(f"{each:.1f}" for each in seconds))
+    commands, seconds = (("demo", "--out"), ("run", study, "--out")), defaultdict(list)
+    for command in commands:
+        for name, checkout in in_turn(releases, rounds):
+            seconds[name, command].append(
+                timed(checkout, work, *command, fresh(work / "small")).seconds
+            )
+    heading("Small runs, in mean seconds", "", "The demo", "Two lists of 5,000")
+    for name in releases:
+        row(name, *(f"{mean(seconds[name, command]):.1f}" for command in commands))
 
 
 def main() -> None:
@@ -213,6 +222,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, required=True)
     parser.add_argument("--first-release", type=Path)
     parser.add_argument("--millions", type=float, nargs="+", default=[5], help="records in a list")
+    parser.add_argument("--rounds", type=int, default=1, help="of `survey` and `small`")
     options = parser.parse_args()
     work, releases = options.work.absolute(), {"This release": HERE}
     if options.first_release:
@@ -222,11 +232,11 @@ def main() -> None:
         timed(checkout, work, "run", warm_up, "--out", fresh(work / "results"))
     for records in (round(each * 1e6) for each in options.millions):
         if "survey" in options.parts:
-            survey(work, records, releases)
+            survey(work, records, releases, options.rounds)
         if "cluster" in options.parts:
             cluster(work, records)
     if "small" in options.parts:
-        small(work, releases)
+        small(work, releases, options.rounds)
 
 
 if __name__ == "__main__":
