@@ -11,7 +11,7 @@ from pathlib import Path
 from undercount.errors import InputError
 
 # Bytes for each record of the first list, and of a later one, whose pairs take most of the room.
-_DISK, _MEMORY = (450, 900), (170, 670)
+_DISK, _MEMORY = (450, 1200), (170, 670)
 _MEMORY_AT_REST = 800e6
 _MEASURED_FIELDS, _OTHER_COLUMNS = 6, 4  # ids, households, strata and areas take room too
 
