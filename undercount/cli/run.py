@@ -1,5 +1,6 @@
 """`undercount run`: the whole flow."""
 
+import gc
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,8 +54,14 @@ def command(
 
 
 def load_flows() -> None:
-    """The flows take seconds to import, which the wait for a server hides."""
-    import undercount.flows.coverage  # noqa: F401
+    """The flows and the gates take seconds to import, which the wait for a server hides."""
+    gc.disable()  # the imports make a million lasting objects, and next to no garbage
+    try:
+        import undercount.expectations.validation
+        import undercount.flows.coverage  # noqa: F401
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def show_outcome(outcome: "Outcome") -> None:

@@ -13,6 +13,7 @@ from undercount.flows.linkage import find_people, link_people
 from undercount.flows.publishing import Outcome, publish_run
 from undercount.flows.run import start_run
 from undercount.flows.sources import find_sources
+from undercount.report.charts import start_renderer
 from undercount.results.designs import DrawnFrom
 from undercount.results.folder import (
     DESIGN,
@@ -87,6 +88,7 @@ def full_run(study: str, out: str | None = None, dask: str | None = None) -> Out
         classifying = run.send(estimate.classify_records, "", grouping, lists, stratified)
 
         tabulation = run.do(estimate.add_agreements, "", tabulating.result(), counting.result())
+        start_renderer()
         run.gate(run.do(gates.check_tables, "", linked, tabulation))
         labels = run.do(estimate.name_strata, "", tabulation).load()
         strata, coverage = steps.estimate_strata(run, tabulation, labels, kept={})

@@ -10,7 +10,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from importlib import import_module
 from urllib.parse import urlsplit
 
 import httpx
@@ -139,7 +138,6 @@ def _own_server(tell: Callable[[str], None], meanwhile: Callable[[], object]) ->
         try:
             _bypass_proxies(url)
             meanwhile()
-            import_module("undercount.expectations.validation")  # the gates' library is slow too
             try:
                 httpx.get(f"{url}/health", timeout=_START_SECONDS).raise_for_status()
             except httpx.HTTPError:

@@ -3,6 +3,7 @@
 Users' text reaches Vega only as data or as a literal title, so it is never evaluated.
 """
 
+import threading
 from typing import Any
 
 import altair as alt
@@ -160,3 +161,8 @@ def _svg(chart: Any, width: int) -> str:
     # Checking against the schema takes longer than drawing.
     spec = sized.to_dict(validate=False) | {"config": _CONFIG}
     return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+
+
+def start_renderer() -> None:
+    """Its first chart takes half a second longer, which another core can spend beforehand."""
+    threading.Thread(target=_svg, args=(alt.Chart({"values": []}).mark_point(), _NARROW)).start()
